@@ -2,7 +2,7 @@
 # Change one with `dustline ... --set key.path=value` or `./run --config ...`.
 # Section numbers are those of Green et al. (2014).
 
-survey: ps1                  # a shipped survey's name, or the path of a survey file
+survey: auto                 # by the columns; or shipped surveys and survey files, joined by +
 survey_settings: {}          # replaces entries of the survey file, e.g. {selection: {forced: true}}
 columns: {}                  # names a catalogue's columns, e.g. {g: G_PSF, g_err: G_SIG}
 seed: 0                      # of every random draw
@@ -19,6 +19,8 @@ detection: measured          # which magnitude decides if a band is detected: me
 parallax:                    # a Gaussian likelihood in parallax
   use: true                  # whether a catalogue's parallaxes are used
   zero_point_mas: 0.0        # subtracted from each parallax
+  gaia_zero_point: true      # Gaia's get their release's, unless the one above is set
+  max_ruwe: 1.4              # a Gaia parallax of higher RUWE is not used
 
 galaxy:                      # the density of stars: §4.2.1, Table 1
   sun_radius_pc: 8000.0      # the Sun's distance from the Galactic centre
@@ -184,6 +186,10 @@ validation:                  # how many simulated pixels `./run validation` fits
 presets:
   paper:
     detection: noiseless
+    survey: ps1
+    parallax:
+      gaia_zero_point: false
+      max_ruwe: null
     metallicity:
       midplane_rise: 0.55
     population:

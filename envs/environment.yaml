@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python >=3.11
   - astropy >=7
+  - astroquery >=0.4.9
   - dust_extinction >=1.5
   - h5py >=3.10
   - healpy >=1.17
@@ -18,6 +19,7 @@ dependencies:
   - pyarrow >=16
   - pydantic >=2.8
   - pyyaml >=6
+  - requests >=2.28
   - scipy >=1.13
   - snakemake >=9
   - speclite >=0.20

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dustline
 from dustline.errors import InputError
+from dustline.model.survey_file import is_shipped, shipped_surveys, split_names
 from dustline.paper.datasets import datasets
 from dustline.paper.launch import link_to, typed_settings
 from dustline.schema import merge
@@ -54,8 +55,9 @@ ENV = "../envs/environment.yaml"
 
 DATA = Path(literal(PAPER["data_dir"] or os.environ.get("DUSTLINE_DATA") or "data"))
 
-IS_PAPER = PAPER["survey"] == "ps1"
-SURVEY = re.sub(r"[^\w.-]", "_", Path(PAPER["survey"]).stem)
+SURVEYS = split_names(PAPER["survey"])
+IS_PAPER = PAPER["survey"] in ("ps1", "auto")
+SURVEY = "+".join(re.sub(r"[^\w.-]", "_", Path(name).stem) for name in SURVEYS)
 OUT = "results" if IS_PAPER else f"results/{SURVEY}"
 COMPLETENESS = f"{OUT}/completeness/fit.json" if IS_PAPER else []
 
@@ -79,9 +81,8 @@ def helpers(*names):
 
 # Snakemake watches a rule's script but not what it imports, so each rule lists that as input.
 # tests/paper/test_workflow.py checks the lists against the imports.
-OWN_SURVEY = [] if (PACKAGE / f"model/surveys/{PAPER['survey']}.yaml").is_file() else ["survey"]
-OWN_FILES = [
-    literal(PAPER[k]) for k in (*OWN_SURVEY, "templates", "luminosity_function") if PAPER[k]
+OWN_FILES = [literal(name) for name in SURVEYS if not is_shipped(name)] + [
+    literal(PAPER[key]) for key in ("templates", "luminosity_function") if PAPER[key]
 ]
 BASE_CODE = helpers("job") + library(
     "errors.py", "files.py", "percentiles.py", "schema.py", "settings.py", "kernels/*"

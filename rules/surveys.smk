@@ -1,14 +1,12 @@
 # A forecast: how precisely each shipped survey, and the user's own, would place its stars.
 
-# ps1_public differs from ps1 only in its zero points.
-SHIPPED_SURVEYS = sorted(
-    path.stem for path in PACKAGE.glob("model/surveys/*.yaml") if path.stem != "ps1_public"
-)
+# ps1_public differs from ps1 only in its zero points, and wise has too few bands to stand alone.
+SHIPPED_SURVEYS = sorted(set(shipped_surveys()) - {"ps1_public", "wise"})
 # The user's changes to the survey and its templates apply to that survey alone.
 AS_SHIPPED = {"survey_settings": {}, "templates": None, "error_floor": None, "columns": {}}
 COMPARED = {
     **{name: {"survey": name, **AS_SHIPPED} for name in SHIPPED_SURVEYS},
-    SURVEY if PAPER["survey"] == SURVEY else f"{SURVEY} (yours)": {},
+    "ps1" if IS_PAPER else SURVEY if all(map(is_shipped, SURVEYS)) else f"{SURVEY} (yours)": {},
 }
 
 

@@ -13,6 +13,12 @@ JUDGES = data(
 REAL_MAPS = {
     "m29": data("exports/vizier_m29.csv", "exports/vizier_m29_gaia.tsv"),
     "orion_a": data("fields/Orion_A_2mass.fits", "maps/planck_ebv_nside256.fits.gz"),
+    "gaia": data(
+        "exports/vizier_m29.csv",
+        "exports/vizier_m29_gaia.tsv",
+        "clusters/NGC_2477.csv",
+        "clusters/NGC_3960.csv",
+    ),
 }
 # The three simulated skies ship with dustline, and it draws the fields, so they need no data set.
 JUDGED_MAPS = [

@@ -9,8 +9,8 @@ import dustline
 
 
 def test_the_public_surface():
-    names = ["InputError", "export_map", "fit_cloud", "fit_stars", "make_map", "make_mock"]
-    names += ["query", "query_catalog", "run_paper"]
+    names = ["InputError", "export_map", "fetch", "fit_cloud", "fit_stars", "make_map"]
+    names += ["make_mock", "match", "query", "query_catalog", "run_paper"]
     assert dir(dustline) == names and all(callable(getattr(dustline, name)) for name in names)
 
 
@@ -85,3 +85,16 @@ def test_records_and_dicts_are_catalogues_but_a_list_is_no_settings():
         assert dustline.fit_stars(catalog)["mu_50"].tolist() == expected
     with pytest.raises(dustline.InputError, match="must be a dict"):
         dustline.fit_stars(mock, settings=["r_v=3.3"])
+
+
+@pytest.mark.filterwarnings("ignore:.*reliable range")
+def test_a_query_answers_the_points_that_it_can(tmp_path):
+    dustline.make_map(dustline.make_mock((90, 10), 40, clouds=[(8, 0.3)]), tmp_path)
+    with pytest.warns(UserWarning) as caught:
+        found = dustline.query(tmp_path, (90, 10), [1000, -500, np.nan, np.inf, 1e6])["ebv_50"]
+    assert np.isnan(found).tolist() == [False, True, True, False, False] and found[3] == found[4]
+    said = " ".join(str(x.message) for x in caught)
+    assert "2 of 5 points are without a usable" in said and "footprint" not in said
+    moving = SkyCoord(90 * units.deg, 10 * units.deg, frame="galactic").icrs
+    moving = SkyCoord(moving.ra, moving.dec, radial_velocity=20 * units.km / units.s)
+    assert dustline.query(tmp_path, moving, 1000)["ebv_50"][0] == found[0]

@@ -5,15 +5,11 @@ from pathlib import Path
 from job import Job
 
 from dustline.maps.merge import merge_tiles
+from dustline.maps.partition import Index
 from dustline.report.page import render
 from dustline.settings import load_settings
 
 job = Job()
-fitted = [Path(path) for path in job.input.fitted]
-merge_tiles(
-    Path(job.input.tiles),
-    fitted,
-    load_settings(None, job.config),
-    Path(job.output[0]).parent,
-    render,
-)
+tiles, fitted = Path(job.input.tiles), [Path(path) for path in job.input.fitted]
+settings = load_settings(None, job.config | {"survey": Index.read(tiles).survey})
+merge_tiles(tiles, fitted, settings, Path(job.output[0]).parent, render)

@@ -7,10 +7,12 @@ from dustline.errors import InputError
 if TYPE_CHECKING:
     from dustline.api import (
         export_map,
+        fetch,
         fit_cloud,
         fit_stars,
         make_map,
         make_mock,
+        match,
         query,
         query_catalog,
         run_paper,
@@ -19,10 +21,12 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "export_map",
+    "fetch",
     "fit_cloud",
     "fit_stars",
     "make_map",
     "make_mock",
+    "match",
     "query",
     "query_catalog",
     "run_paper",

@@ -52,7 +52,8 @@ def fit_stars(
     from dustline.maps.given import infer_given_map
     from dustline.stars.infer import infer_stars, map_columns
 
-    source, model = arguments.as_source(catalog), arguments.model_for(options)
+    source = arguments.as_source(catalog)
+    model = arguments.model_for(options, [source])
     cores, progress = arguments.cores_for(options), options.get("progress", True)
     with nullcontext() if dust is None else open_map(Path(dust).expanduser()) as file:
         inputs = [source] if file is None else [source, file.filename]
@@ -89,7 +90,8 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
     from dustline.report.page import render
     from dustline.stars.law import RegionLaw, announce_laws
 
-    sources, model = arguments.as_sources(catalogs), arguments.model_for(options)
+    sources = arguments.as_sources(catalogs)
+    model = arguments.model_for(options, sources)
     cores, folder = arguments.cores_for(options), Path(output).expanduser()
     for name in OUTPUTS:
         arguments.checked_output(folder / name, (Path(name).suffix,), sources, model)
@@ -122,7 +124,7 @@ def query(map: PathLike, coords: Any, distance: Any = None, *, band: str | None 
     if distance is None and own_distance is None:
         raise InputError("a query needs a distance: pass one, or a SkyCoord that has one")
     distance = own_distance if distance is None else distance
-    distance = arguments.values(distance, units.pc, "the distance", 0, np.inf)
+    distance = arguments.distances(distance)
     try:
         l, b, distance = np.broadcast_arrays(*np.atleast_1d(l, b, distance))
     except ValueError:
@@ -137,7 +139,7 @@ def query(map: PathLike, coords: Any, distance: Any = None, *, band: str | None 
             law = band_law(file, band)
             found |= law.columns(found, l.ravel(), b.ravel())
             comments.append(law.note)
-    for concern in concerns(found):
+    for concern in concerns(found, ~np.isnan(l + b + distance).ravel()):
         warnings.warn(concern, stacklevel=2)
     del found["has_stars"]
     table = Table({"l": l, "b": b, "distance_pc": distance}, meta={"comments": comments})
@@ -160,15 +162,12 @@ def query_catalog(
     as in {"columns.distance": "r_est"}.
     """
     from dustline.maps.query_catalog import query_catalog
-    from dustline.schema import merge
 
-    source, named = arguments.as_source(catalog), merge({}, settings or {})
-    if named.keys() - {"columns"} or not isinstance(named.get("columns", {}), Mapping):
-        raise InputError("a query takes only the settings columns.KEY, such as columns.distance")
+    source, named = arguments.as_source(catalog), arguments.named_columns(settings, "a query")
     with open_map(Path(map).expanduser()) as file:
         inputs = [source, file.filename]
         path = None if output is None else arguments.checked_output(output, _TABLES, inputs)
-        return query_catalog(file, source, path, band, named.get("columns"))
+        return query_catalog(file, source, path, band, named)
 
 
 def export_map(
@@ -236,7 +235,8 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
     from dustline.stars.infer import infer_stars
     from dustline.stars.law import announce_laws, measure_field
 
-    source, model = arguments.as_source(catalog), even_grid(arguments.model_for(options))
+    source = arguments.as_source(catalog)
+    model = even_grid(arguments.model_for(options, [source]))
     if output is not None:
         path = arguments.checked_output(output, (".json",), [source], model)
         picture = arguments.checked_output(path.with_suffix(".png"), (".png",), [source], model)
@@ -264,6 +264,63 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
         log.info(f"wrote {path} and {picture}. {SFD_SCALE}")
     columns = {name: summary[name] for name in ("distance_pc", "ebv")}
     return Table({"percentile": [16, 50, 84], **columns}, meta=summary)
+
+
+def match(
+    catalogs: Any,
+    output: PathLike | None = None,
+    *,
+    radius: Any = 1.0,
+    settings: Mapping[str, Any] | None = None,
+) -> Table:
+    """Every row of the first catalogue, with the nearest source of each other one.
+
+    `radius` is in arcsec. `settings` names columns of position, as in {"columns.ra": "ALPHA"}.
+    """
+    from dustline.catalogs.match import match_tables
+    from dustline.catalogs.whole_table import read_whole
+
+    sources, named = arguments.as_sources(catalogs), arguments.named_columns(settings, "a match")
+    if len(sources) < 2:
+        raise InputError("a match needs at least two catalogues")
+    radius = arguments.number(radius, units.arcsec, "the radius", 1e-3, 600)
+    path = None if output is None else arguments.checked_output(output, _TABLES, sources)
+    matched = match_tables([read_whole(x, named) for x in sources], radius, union=False)
+    if path:
+        matched.write(path)
+        log.info(f"wrote {path}")
+    return matched.table()
+
+
+def fetch(
+    coords: Any,
+    radius: Any,
+    output: PathLike | None = None,
+    *,
+    survey: str = "ps1+2mass+gaia",
+    server: str | None = None,
+    timeout: Any = 120,
+) -> Table:
+    """The sources within `radius` (degrees) of a SkyCoord or of (l, b), from VizieR, matched.
+
+    `server` is a mirror's host or address, and `timeout` the seconds for which it may be silent.
+    """
+    from astropy.coordinates import SkyCoord
+
+    from dustline.catalogs.fetch import fetch_cone
+
+    l, b, _ = arguments.galactic(coords)
+    if l.ndim or b.ndim:
+        raise InputError("a cone has one centre: give a single position")
+    radius = arguments.number(radius, units.deg, "the radius", 1e-4, 180)
+    timeout = arguments.number(timeout, units.s, "the timeout", 0.01, 86_400)
+    path = None if output is None else arguments.checked_output(output, _TABLES, [])
+    centre = SkyCoord(l, b, unit="deg", frame="galactic")
+    fetched = fetch_cone(centre, radius, survey, server, timeout)
+    if path:
+        fetched.write(path, comments_in_csv=True)
+        log.info(f"wrote {len(fetched.columns['id']):,} rows to {path}")
+    return fetched.table()
 
 
 def run_paper(*args: PathLike) -> int:

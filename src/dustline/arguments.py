@@ -4,7 +4,7 @@ import numbers
 import os
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -48,7 +48,8 @@ _SETTING_OF_OPTION = {
 }
 
 
-def model_for(options: Options) -> "Model":
+def model_for(options: Options, sources: Sequence[Any] = ()) -> "Model":
+    """Unless the options name a survey, it is that of the catalogues in `sources`."""
     from dustline.model.stellar import load_model
     from dustline.schema import merge
     from dustline.settings import load_settings
@@ -61,8 +62,28 @@ def model_for(options: Options) -> "Model":
     if "error_floor" in given:
         given["error_floor"] = number(given["error_floor"], units.mag, "the error floor", 0, 1)
     named = {key: given[name] for name, key in _SETTING_OF_OPTION.items() if name in given}
-    settings = merge(merge({}, given.get("settings", {})), named)
-    return load_model(load_settings(given.get("preset"), settings))
+    changes = merge(merge({}, given.get("settings", {})), named)
+    settings = load_settings(given.get("preset"), changes)
+    if sources:
+        from dustline.catalogs.find_survey import with_survey
+
+        settings = with_survey(sources, settings)
+    return load_model(settings)
+
+
+def named_columns(settings: Mapping[str, Any] | None, command: str) -> dict[str, Any]:
+    """The setting `columns`, for a command that takes no other."""
+    from dustline.schema import merge
+
+    given = merge({}, settings or {})
+    if given.keys() - {"columns"} or not isinstance(given.get("columns", {}), Mapping):
+        raise InputError(f"{command} takes only the settings columns.KEY, such as columns.ra")
+    return given.get("columns", {})
+
+
+def equatorial(ra: Any, dec: Any) -> SkyCoord:
+    ra, dec = number(ra, units.deg, "ra", -360, 720), number(dec, units.deg, "dec", -90, 90)
+    return SkyCoord(ra, dec, unit="deg")
 
 
 def cores_for(options: Options) -> int:
@@ -87,11 +108,17 @@ def values(value: Any, unit: units.UnitBase, name: str, low: float, high: float)
     if isinstance(mask := getattr(value, "mask", None), np.ndarray):  # in pandas it is a method
         plain = np.where(mask, np.nan, plain)
     # Among many, a NaN is a row without an answer. Alone, it is a mistake.
-    wrong = (plain < low) | (plain > high) | np.isinf(plain) | (np.isnan(plain) & (plain.ndim == 0))
+    wrong = (plain < low) | (plain > high) | (np.isnan(plain) & (plain.ndim == 0))
     if wrong.any():
         limits = f"from {low:g} to {high:g} {unit}" if high < np.inf else f"{low:g} {unit} or more"
         raise InputError(f"{name} must be {limits}, not {plain[wrong][0]:g}")
     return plain
+
+
+def distances(value: Any) -> np.ndarray:
+    """In pc. Among many, a negative one (from a parallax) is a point without an answer."""
+    plain = values(value, units.pc, "the distance", -np.inf if np.ndim(value) else 0, np.inf)
+    return np.where(plain < 0, np.nan, plain)
 
 
 def number(value: Any, unit: units.UnitBase, name: str, low: float, high: float) -> float:
@@ -105,7 +132,11 @@ def galactic(coords: Any) -> tuple[np.ndarray, np.ndarray, Any]:
     """l and b in degrees, and any distance, of a SkyCoord, a table or a pair (l, b)."""
     distance = None
     if isinstance(coords, SkyCoord | BaseCoordinateFrame):
-        sky = SkyCoord(coords).galactic.spherical
+        frame = SkyCoord(coords).frame
+        if not frame.has_data:
+            raise InputError("the frame has no positions: give a SkyCoord")
+        # astropy cannot turn a radial velocity that has no distance.
+        sky = SkyCoord(frame.realize_frame(frame.data.without_differentials())).galactic.spherical
         l, b = sky.lon.deg, sky.lat.deg
         distance = None if sky.distance.unit == units.one else sky.distance
     elif {"l", "b"} <= set(names := getattr(coords, "columns", ())):
@@ -177,6 +208,7 @@ def checked_output(
     if os.path.exists(path) and not path.is_file():
         raise InputError(f"the output {path} is a folder or a device: choose another name")
     own_files = [getattr(model.settings, key) for key in _FILE_SETTINGS] if model else []
+    own_files += model.settings.survey.split("+") if model else []
     refuse_overwrite(path, [*sources, *own_files])
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -92,6 +92,8 @@ def _run(command: str, **given: Any) -> None:
         return _query(**given)
     if command == "export":
         return dustline.export_map(**given)
+    if command == "fetch":
+        return _fetch(**given)
 
     from dustline.settings import parse_assignments
 
@@ -100,10 +102,21 @@ def _run(command: str, **given: Any) -> None:
         dustline.make_mock((given.pop("l"), given.pop("b")), **given)
     elif command == "map":
         dustline.make_map(**given)
+    elif command == "match":
+        dustline.match(**given)
     elif command == "cloud":
         dustline.fit_cloud(**given)
     else:
         dustline.fit_stars(**given)
+
+
+def _fetch(l: Any, b: Any, ra: Any, dec: Any, **given: Any) -> None:
+    from dustline.arguments import equatorial
+
+    pairs = [pair for pair in ((l, b), (ra, dec)) if pair != (None, None)]
+    if len(pairs) != 1 or None in pairs[0]:
+        raise InputError("give the centre either as --l and --b, or as --ra and --dec")
+    dustline.fetch((l, b) if ra is None else equatorial(ra, dec), **given)
 
 
 def _query(
@@ -145,6 +158,35 @@ def _parser() -> argparse.ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}. {details}"
         epilog = f"{_SCALE} Example: dustline {name} {example}"
         return commands.add_parser(name, help=summary, description=description, epilog=epilog)
+
+    fetch = command(
+        "fetch",
+        "download a cone of PS1, 2MASS and Gaia from VizieR, matched into one table",
+        "It keeps the stars that only some of the surveys have.",
+        "--l 76.9 --b 0.6 --radius 0.1 -o stars.fits",
+    )
+    _add_output(fetch, "FILE", "the catalogue: .csv, .ecsv or .fits")
+    add = fetch.add_argument
+    add("--l", type=float, help="Galactic longitude in degrees")
+    add("--b", type=float, help="Galactic latitude in degrees")
+    add("--ra", type=float, help="ICRS, in degrees, in place of --l and --b")
+    add("--dec", type=float, help="likewise")
+    add("--radius", type=float, required=True, metavar="DEG", help="at most 1")
+    add("--survey", default="ps1+2mass+gaia", metavar="A+B", help="of ps1, 2mass, gaia and wise")
+    add("--server", metavar="HOST", help="a mirror of VizieR (default: astroquery's)")
+    add("--timeout", type=float, default=120, metavar="S", help="of silence (default: 120)")
+
+    match = command(
+        "match",
+        "add the columns of other catalogues to the rows of the first",
+        "Each row gets the nearest source within the radius, and no source is used twice.",
+        "ps1.csv gaia.fits -o stars.fits",
+    )
+    match.add_argument("catalogs", metavar="CATALOG", nargs="+", help=_CATALOG)
+    _add_output(match, "FILE", "the catalogue: .csv, .ecsv or .fits")
+    add = match.add_argument
+    add("--radius", type=float, default=1.0, metavar="ARCSEC", help="default: 1")
+    add("--set", action="append", default=[], metavar="columns.KEY=NAME", help="names a column")
 
     stars = command(
         "stars",
@@ -257,7 +299,12 @@ def _add_output(parser: argparse.ArgumentParser, metavar: str, help: str) -> Non
 
 def _add_model_options(parser: argparse.ArgumentParser, fits: bool) -> None:
     add = parser.add_argument_group("model and run").add_argument
-    add("--survey", metavar="NAME|FILE", help="ps1 (default), ps1_2mass, sdss, des, lsst or a file")
+    add(
+        "--survey",
+        metavar="NAME|FILE",
+        help="auto (default: by the columns), ps1, ps1_public, 2mass, gaia, wise, sdss, des, lsst "
+        "or a file; join several with +",
+    )
     add("--preset", metavar="paper", help="the paper's model and priors, with no additions")
     add("--templates", metavar="FILE", help="stellar templates in the format of PScolors.dat")
     add("--luminosity-function", metavar="FILE", help="one in the format of PSMrLF.dat")

@@ -26,6 +26,12 @@ Numbers = Annotated[list[float], Field(min_length=1)]
 class ParallaxSettings(Section):
     use: bool = key(True, "whether a catalogue's parallaxes are used")
     zero_point_mas: float = key(0.0, "subtracted from each parallax")
+    gaia_zero_point: bool = key(True, "Gaia's get their release's, unless the one above is set")
+    max_ruwe: float | None = key(1.4, "a Gaia parallax of higher RUWE is not used", ge=1)
+
+    @property
+    def follows_gaia(self) -> bool:
+        return self.gaia_zero_point and not self.zero_point_mas
 
 
 class GalaxySettings(Section):
@@ -237,7 +243,7 @@ class ValidationSettings(Section):
 
 
 class Settings(Section):
-    survey: str = key("ps1", "a shipped survey's name, or the path of a survey file")
+    survey: str = key("auto", "by the columns; or shipped surveys and survey files, joined by +")
     survey_settings: dict[str, Any] = key(
         dict, "replaces entries of the survey file, e.g. {selection: {forced: true}}"
     )
@@ -316,6 +322,8 @@ class Settings(Section):
 PRESETS: dict[str, Any] = {
     "paper": {
         "detection": "noiseless",
+        "survey": "ps1",
+        "parallax": {"gaia_zero_point": False, "max_ruwe": None},
         "metallicity": {"midplane_rise": 0.55},
         "population": {
             "every_age": False,
@@ -349,7 +357,10 @@ def load_settings(preset: str | None = None, changes: Mapping[str, Any] | None =
         if preset not in presets:
             raise InputError(f"unknown preset {preset!r}: choose from {', '.join(presets)}")
         document = merge(document, presets[preset])
-    document = merge(document, changes or {})
+    changes = merge({}, changes or {})
+    if isinstance(parallax := changes.get("parallax"), dict) and "zero_point_mas" in parallax:
+        parallax.setdefault("gaia_zero_point", False)  # a zero point of 0 is the user's too
+    document = merge(document, changes)
     document.pop("presets", None)  # a copy of config.yaml is a valid --configfile
     return checked(Settings, document, "settings")
 

@@ -25,6 +25,7 @@ class Field(NamedTuple):
     name: str
     unit: str = ""
     width: int = 0  # of an array column; 0 for one value a row
+    frame: tuple[str, ...] = ()  # of a right ascension that is not ICRS: its name, equinox and date
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class RawTable:
     read: Callable[[list[int], int], Iterator[Chunk]]  # takes column places and rows per chunk
     bayestar: bool = False
     decimal_comma: bool = False
+    preamble: str = ""  # what the file says of itself, above its rows
 
 
 def corrupt(cause: str) -> InputError:

@@ -1,5 +1,6 @@
 """Let all the rows together settle the units and the depth, and warn of what looks wrong."""
 
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Iterable
@@ -9,9 +10,18 @@ import numpy as np
 from astropy.coordinates import angular_separation
 
 from dustline.catalogs.cells import numbers
-from dustline.catalogs.clean_rows import Choices, Rows, degrees, photometry, to_galactic
+from dustline.catalogs.clean_rows import (
+    Choices,
+    Rows,
+    degrees,
+    gaia_rows,
+    parallaxes,
+    photometry,
+    to_galactic,
+)
 from dustline.catalogs.find_columns import Layout, Position
 from dustline.catalogs.find_depth import Depth
+from dustline.catalogs.parallaxes import ZERO_POINTS
 from dustline.errors import InputError
 
 log = logging.getLogger("dustline")
@@ -22,11 +32,12 @@ MAX_BAD_SHARE = 0.05  # past this share of the rows, and past one row, the file 
 def check_values(chunks: Iterable[Rows], layout: Layout, label: str) -> Choices:
     """Count under each unit that the columns may be in; then choose, warn, refuse and log."""
     counts: Counter = Counter()
-    positions, bands = _PositionCheck(layout), _BandCheck(layout)
+    positions, bands, parallax = _PositionCheck(layout), _BandCheck(layout), _ParallaxCheck(layout)
     example = ""
     for rows in chunks:
         positions.add(rows)
         bands.add(rows)
+        parallax.add(rows)
         counts["rows"] += len(rows.ids)
         counts["malformed"] += rows.malformed.sum()
         counts["ids", rows.ids.dtype.kind] += 1
@@ -45,6 +56,7 @@ def check_values(chunks: Iterable[Rows], layout: Layout, label: str) -> Choices:
     warnings: list[str] = []
     position_units = positions.choose(warnings)
     band_units, limits, notes = bands.choose(warnings)
+    parallax_units = parallax.choose(warnings, notes)
     if counts["unreadable"]:
         warnings.append(
             f"{counts['unreadable']} cell(s) such as {example} are not numbers, "
@@ -54,11 +66,11 @@ def check_values(chunks: Iterable[Rows], layout: Layout, label: str) -> Choices:
         warnings.append(f"{malformed} row(s) do not line up with the header")
     for warning in warnings + layout.warnings:
         log.warning(f"{label}: {warning}")
-    _log_columns(layout, notes, f"{label}: {total:,} rows")
+    _log_columns(layout, [x for x, _ in position_units], notes, f"{label}: {total:,} rows")
 
     text_ids = counts["ids", "U"] or (counts["ids", "u"] and counts["negative ids"])
     id_type = str if text_ids else np.uint64 if counts["ids", "u"] else np.int64
-    return Choices(id_type, position_units, band_units, limits)
+    return Choices(id_type, position_units, band_units, limits, parallax_units)
 
 
 class _PositionCheck:
@@ -68,7 +80,8 @@ class _PositionCheck:
         self.examples: dict[Any, str] = {}
 
     def add(self, rows: Rows) -> None:
-        counts, certain = self.counts, []
+        counts = self.counts
+        readings: list[list[np.ndarray]] = [[] for _ in self.layout.positions]
         rule = self.layout.survey.file["columns"].get("id_holds_ra")
         ra_in_id = np.full(len(rows.ids), np.nan)
         if rule and self.layout.id and any(len(x.units) > 1 for x in self.layout.positions):
@@ -80,30 +93,50 @@ class _PositionCheck:
                 counts["off sky", n, units] += off_sky.sum()
                 counts["as in id", n, units] += (np.abs(ra_in_id - lon) < 0.02).sum()
                 counts["like radians", n] += ((abs(lon) < 6.284) & (abs(lat) < 1.571)).sum()
+                if len(readings) == 2:
+                    readings[n].append(np.radians(to_galactic(position, lon, lat)))
                 for row in np.flatnonzero(off_sky)[:1]:
                     where = f"row {counts['rows'] + row + 1} has {lon[row]:g}°, {lat[row]:g}°"
                     self.examples.setdefault((n, units), where)
-            if len(position.units) == 1 < len(self.layout.positions):
-                certain.append(np.radians(to_galactic(position, lon, lat)))
-        if len(certain) == 2:
-            counts["apart"] += (angular_separation(*certain[0], *certain[1]) > np.radians(1)).sum()
+            counts["fractions", n] += sum(
+                (np.fmax(*rows.angles[x]) % 1 > 0).sum() for x in (position.lon, position.lat)
+            )
+            counts["not zero", n] += (abs(lon) + abs(lat) > 0).sum()
+        if len(readings) == 2:  # in whichever units bring them closest
+            pairs = itertools.product(*readings)
+            apart = np.degrees(np.fmin.reduce([angular_separation(*x, *y) for x, y in pairs]))
+            counts["apart"] += (apart > 1).sum()
+            counts["together"] += (apart <= 1).sum()
         counts["rows"] += len(rows.ids)
 
     def choose(self, warnings: list[str]) -> list[tuple[Position, tuple[float, float]]]:
         """The positions with their units. Many rows off the sky mean swapped columns."""
         counts, positions = self.counts, self.layout.positions
-        units = [self._units(n, warnings) for n in range(len(positions))]
-        first, names = positions[0], positions[0].names
-        placed, off_sky = counts["placed", 0, units[0]], counts["off sky", 0, units[0]]
-        if not any(counts["placed", n, x] for n, x in enumerate(units)):
+        kept = list(range(len(positions)))
+        measured = [n for n in kept if counts["fractions", n]]
+        if len(measured) == 1 < len(kept) and counts["together"] < counts["apart"]:
+            other = 1 - measured[0]
+            if other == 0 or counts["apart"] > 1:  # the second pair is forgiven one row
+                kept = measured
+                warnings.append(f"{positions[other].names} are whole numbers: taken for flags")
+        best = kept[0]
+        units = {n: self._units(n, warnings if n == best else []) for n in kept}
+        first, names = positions[best], positions[best].names
+        placed, off_sky = counts["placed", best, units[best]], counts["off sky", best, units[best]]
+        if not any(counts["placed", n, x] for n, x in units.items()):
             raise InputError(f"no row has a position in {names}: give degrees or sexagesimal")
+        if placed and not (counts["not zero", best] or self.layout.mock):
+            warnings.append(
+                f"{names} are all 0: if they are flags, name the position with "
+                "--set columns.ra=NAME --set columns.dec=NAME"
+            )
         unstated = first.units == [(1, 1)] and not (first.galactic or first.lon.unit)
-        if unstated and 0 < placed == counts["like radians", 0]:
+        if unstated and 0 < placed == counts["like radians", best]:
             warnings.append(
                 f"{names} are taken as degrees, but are all small enough to be radians "
                 "(columns.position_unit)"
             )
-        if counts["apart"] > placed / 2:
+        if len(kept) > 1 and counts["apart"] > placed / 2:
             warnings.append(
                 f"{names} are used, but disagree with {positions[1].names}: "
                 "to choose, name a pair with --set columns.ra=NAME or columns.l=NAME"
@@ -111,12 +144,12 @@ class _PositionCheck:
         if off_sky:
             fault = (
                 f"{off_sky} of {placed} positions have a latitude past ±90° or a longitude past "
-                f"360° ({self.examples[0, units[0]]})"
+                f"360° ({self.examples[best, units[best]]})"
             )
             if off_sky == placed or off_sky > max(1, MAX_BAD_SHARE * placed):
                 raise InputError(f"{fault}: check the order and the unit of {names}")
             warnings.append(f"{fault}; their status is bad_position")
-        return list(zip(positions, units, strict=True))
+        return [(positions[n], x) for n, x in units.items()]
 
     def _units(self, n: int, warnings: list[str]) -> tuple[float, float]:
         """The units that agree with the ids, else the first that keep the rows on the sky."""
@@ -128,7 +161,7 @@ class _PositionCheck:
             return agrees, -max(counts["off sky", n, units], forgiven)
 
         best, *others = sorted(position.units, key=merit, reverse=True)
-        if n == 0 and others and merit(best) == merit(others[0]) and not merit(best)[0]:
+        if others and merit(best) == merit(others[0]) and not merit(best)[0]:
             name = {1: "degrees", 15: "hours", 57: "radians"}.get(round(best[0]), "its first unit")
             warnings.append(
                 f"{position.lon.name} states no unit: taken as {name} (columns.ra_unit)"
@@ -141,14 +174,17 @@ class _BandCheck:
         self.layout = layout
         self.counts: Counter = Counter()
         self.depths = {
-            (k, unit): Depth(layout.survey) for k, x in layout.bands.items() for unit in x.units
+            (k, unit): Depth(layout.survey, k) for k, x in layout.bands.items() for unit in x.units
         }
 
     def add(self, rows: Rows) -> None:
-        floor = self.layout.survey.file["errors"]["floor"] if self.layout.prepared else 0
+        survey = self.layout.survey
+        floor = np.broadcast_to(
+            survey.error_term("floor") * self.layout.prepared, len(survey.bands)
+        )
         for (k, unit), depth in self.depths.items():
             mag, err, _ = photometry(rows, self.layout, k, unit)
-            depth.add(mag, np.sqrt(np.maximum(err**2 - floor**2, 0)))
+            depth.add(mag, np.sqrt(np.maximum(err**2 - floor[k] ** 2, 0)))
             self.counts["usable", k, unit] += np.isfinite(mag).sum()
             self.counts["plausible", unit] += ((mag > 5) & (mag < 30)).sum()
 
@@ -159,7 +195,8 @@ class _BandCheck:
         for k, band in layout.bands.items():
             unit = units[k] = max(band.units, key=lambda x: self.counts["plausible", x])
             typical = survey.mock_limit[k] if layout.mock else survey.limit[k] + band.deeper
-            measured = self.depths[k, unit].limit(typical)
+            is_cut = np.isfinite(survey.per_band("faintest", np.inf)[k])  # short of its depth
+            measured = None if is_cut else self.depths[k, unit].limit(typical)
             limits[k] = measured or typical
             origin = f"{limits[k]:.2f} from {'its errors' if measured else 'the survey file'}"
             notes.append(
@@ -177,17 +214,66 @@ class _BandCheck:
         return units, limits, notes
 
 
-def _log_columns(layout: Layout, bands: list[str], title: str) -> None:
+class _ParallaxCheck:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.counts: Counter = Counter()
+
+    def add(self, rows: Rows) -> None:
+        value, err = parallaxes(rows, self.layout, (1, 1))
+        real = np.isfinite(value)
+        dr2, doubtful = gaia_rows(rows, self.layout)
+        self.counts.update(
+            real=real.sum(),
+            # No parallax is known to 0.001 mas, none is over 0.8″, and few are over 0.1″.
+            arcsec=((abs(value) < 0.1) & (err < 1e-3)).sum(),
+            radians=((abs(value) < 5e-6) & (err < 1e-7)).sum(),
+            DR2=np.sum(real & dr2),
+            DR3=np.sum(real & ~dr2),
+            doubtful=np.sum(real & doubtful),
+        )
+
+    def choose(self, warnings: list[str], notes: list[str]) -> tuple[float, float]:
+        """The mas in the units of the parallax and of its error."""
+        counts, parallax = self.counts, self.layout.parallax
+        if not parallax:
+            return 1, 1
+        units, settings = parallax.units[0], self.layout.settings.parallax
+        for k, name in ((2, "radians"), (1, "arcsec")):
+            if len(parallax.units) > 1 and counts[name] > counts["real"] / 2:
+                warnings.append(
+                    f"{parallax.value.name} and its errors are too small to be in mas: "
+                    f"taken as {name} (columns.parallax_unit)"
+                )
+                units = parallax.units[k]
+                break
+        if parallax.gaia and settings.use:
+            releases = [x for x in ZERO_POINTS if counts[x]] or [parallax.gaia.release]
+            points = " and ".join(f"{ZERO_POINTS[x]} mas for {x}" for x in releases)
+            points = points if settings.follows_gaia else f"{settings.zero_point_mas} mas, as set"
+            notes.append(f"the parallaxes are Gaia's, with a zero point of {points}")
+            if not parallax.gaia.ruwe:
+                notes.append("no column of RUWE tells the doubtful parallaxes")
+            elif settings.max_ruwe:
+                notes.append(
+                    f"{counts['doubtful']:,} of {counts['real']:,} parallaxes have a RUWE above "
+                    f"{settings.max_ruwe}, and are not used"
+                )
+            if counts["DR2"] and "flux_excess" in self.layout.survey.file["columns"]:
+                warnings.append("it is of Gaia DR2, whose bands differ a little from the survey's")
+        return units
+
+
+def _log_columns(layout: Layout, positions: list[Position], bands: list[str], title: str) -> None:
     notes = [f"id = {layout.id.name if layout.id else 'row number'}"]
     notes += [
-        f"{'l, b' if x.galactic else 'ra, dec'} = {x.lon.name}, {x.lat.name}"
-        for x in layout.positions
+        f"{'l, b' if x.galactic else 'ra, dec'} = {x.lon.name}, {x.lat.name}" for x in positions
     ]
     if layout.parallax:
-        notes.append(f"parallax = {' ± '.join(x.name for x in layout.parallax)}")
+        notes.append(f"parallax = {layout.parallax.value.name} ± {layout.parallax.err.name}")
     tests: dict[str, dict[str, None]] = {}
     for test in layout.tests:
-        name = test.column.name + (f" − {test.minus.name}" if test.minus else "")
+        name = test.column.name + (f" and {test.second.name}" if test.second else "")
         tests.setdefault(test.kind, {})[name] = None
     notes += [f"{kind} from {', '.join(names)}" for kind, names in tests.items()]
     log.info("\n  ".join([f"{title}; {'; '.join(notes)}", *bands]))

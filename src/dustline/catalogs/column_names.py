@@ -15,7 +15,6 @@ from astropy import units as u
 
 from dustline.catalogs.cells import Field
 from dustline.errors import InputError
-from dustline.model.survey import Survey
 
 TESTS = ("galaxy", "bad_flags", "bad_band")
 MAX_ARRAY_WIDTH = 32  # longer array columns are spectra or light curves
@@ -108,38 +107,44 @@ def stems(name: str, tags: Collection[str]) -> Iterator[tuple[Rank, str]]:
 
 
 @functools.cache
-def _common() -> dict[str, list[Any]]:
+def common_names() -> dict[str, Any]:
     return yaml.safe_load((Path(__file__).parent / "columns.yaml").read_text("utf-8"))
 
 
 class Vocabulary:
-    """The column names of one survey: the plain ones, then its own, then the common ones."""
+    """The column names of one survey file: the plain ones, then its own, then the common ones."""
 
-    def __init__(self, survey: Survey, named: dict[str, Any]) -> None:
-        self.survey, self.named = survey, named
-        own = survey.file["columns"]
+    def __init__(self, file: dict[str, Any], named: dict[str, Any]) -> None:
+        self.file, self.named, self.bands = file, named, list(file["bands"])
+        own, common = file["columns"], common_names()
         self.lists = {key: own.get(key, []) for key in TESTS} | {
-            key: common[:1] + as_list(own.get(key, [])) + common[1:]
-            for key, common in _common().items()
+            key: common[key][:1] + as_list(own.get(key, [])) + common[key][1:]
+            for key in ("id", "position", "parallax", "photometry")
         }
-        self.tags = {tag.lower() for tag in [*as_list(own.get("tags", [])), survey.name]}
-        words = [*self.lists["id"], *own.get("named", {}).values(), *named.values()]
+        self.tags = {tag.lower() for tag in [*as_list(own.get("tags", [])), file["name"]]}
+
+    @functools.cached_property
+    def _words(self) -> set[str]:
+        named = self.file["columns"].get("named", {})
+        words = [*self.lists["id"], *named.values(), *self.named.values()]
         for entry in self.lists["position"] + self.lists["parallax"] + self.lists["photometry"]:
-            for key in entry.keys() - {"unit", "deeper", "forced"}:
-                words += [x for k in range(len(survey.bands)) for x, _ in self.spell(entry[key], k)]
-        self._words = {squeeze(split_unit(str(word))[0]).lower() for word in words}
+            for key in entry.keys() - {"unit", "deeper", "forced", "generic"}:
+                words += [x for k in range(len(self.bands)) for x, _ in self.spell(entry[key], k)]
+        return {squeeze(split_unit(str(word))[0]).lower() for word in words}
 
     def known(self, name: str) -> bool:
         """Is this the name of an id, a position, a parallax or photometry?"""
         return any(stem.lower() in self._words for _, stem in stems(name, self.tags))
 
+    def aliases(self, band: int) -> list[str]:
+        return [self.bands[band], *self.file["bands"][self.bands[band]].get("aliases", [])]
+
     def spell(self, patterns: str | list[str], band: int) -> list[tuple[str, slice]]:
         """The names that `patterns` give for a band, each with the slice that holds the band."""
-        name = self.survey.bands[band]
         spelled = []
         for pattern in as_list(patterns):
             start = len(squeeze(pattern.partition("{band}")[0]))
-            for alias in [name, *as_list(self.survey.file["bands"][name].get("aliases", []))]:
+            for alias in self.aliases(band):
                 text = pattern.replace("{band}", alias).replace("{index}", str(band))
                 spelled.append((text, slice(start, start + len(squeeze(alias)))))
         return spelled
@@ -163,20 +168,21 @@ class Header:
 
     def __init__(self, fields: list[Field], vocabulary: Vocabulary) -> None:
         self.fields, self.vocabulary = fields, vocabulary
-        self._columns = [
+        self.taken: set[Column] = set()  # by another survey of a join
+        self.columns = [
             Column(
                 name if k is None else f"{name}[{k}]", place, k, unit or split_unit(name[:200])[1]
             )
-            for place, (name, unit, width) in enumerate(fields)
+            for place, (name, unit, width, _) in enumerate(fields)
             for k in (range(min(width, MAX_ARRAY_WIDTH)) if width else [None])
         ]
         self._by_stem = defaultdict(list)
-        for column in self._columns:
+        for column in self.columns:
             for rank, stem in stems(column.name, vocabulary.tags):
                 self._by_stem[stem.lower()].append(Match(rank, column, stem))
 
         # A survey file's `named` columns are optional, and its mocks always have the plain names.
-        named = vocabulary.survey.file["columns"].get("named", {})
+        named = vocabulary.file["columns"].get("named", {})
         if self.exactly("true_mu"):
             named = {}
         named = {k: x for k, x in named.items() if not x or k.endswith("_unit") or self.exactly(x)}
@@ -185,7 +191,8 @@ class Header:
         self.named = {k: self._named(k, x) for k, x in named.items() if not k.endswith("_unit")}
 
     def matches(self, name: str) -> list[Match]:
-        return self._by_stem.get(squeeze(name).lower(), [])
+        found = self._by_stem.get(squeeze(name).lower(), [])
+        return [match for match in found if match.column not in self.taken]
 
     def first(self, names: str | list[str]) -> Column | None:
         """The best match of any of `names`, for columns of which any copy will do."""
@@ -204,7 +211,7 @@ class Header:
 
     def exactly(self, name: str) -> list[Column]:
         """The columns that a user means by `name`."""
-        return [column for column in self._columns if column.name == name] or [
+        return [column for column in self.columns if column.name == name] or [
             match.column for match in self.matches(name) if match.rank == Rank.BARE
         ]
 
@@ -222,8 +229,14 @@ class Header:
             )
         return None
 
-    def listing(self) -> str:
+    def listing(self, like: Collection[str] = ()) -> str:
+        """Its first columns, or of many those that have one of the words `like` in them."""
         names = [field.name[:30] for field in self.fields]
+        starts = "|".join(map(re.escape, like))
+        alike = re.compile(rf"(?i:(^|[\W_])({starts}))($|[\W_]|(?<=[a-z])[A-Z])|(?i:mag|flux)")
+        near = [name for name in names if like and alike.search(name)]
+        if len(names) > 12 and near:
+            return f"the nearest of its {len(names)} columns are {', '.join(near[:12])}"
         return f"its columns are {', '.join(names[:12])}{', ...' * (len(names) > 12)}"
 
     def _named(self, key: str, name: Any) -> Column | None:
@@ -233,7 +246,7 @@ class Header:
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are called {name!r}: rename all but one")
         if not found:
-            close = difflib.get_close_matches(str(name), [x.name for x in self._columns], 1)
+            close = difflib.get_close_matches(str(name), [x.name for x in self.columns], 1)
             remedy = f"did you mean {close[0]!r}?" if close else self.listing()
             raise InputError(f"no column {name!r}, which columns.{key} names; {remedy}")
         return found[0]

@@ -14,11 +14,8 @@ position:
   - {ra: [ra_gaia, gaia_ra], dec: [dec_gaia, gaia_dec]}
   - {ra: coord_ra, dec: coord_dec, unit: [rad, deg]}  # Rubin: radians in reference catalogues
 parallax:
-  - {value: parallax, err: [parallax_err, parallax_error, e_parallax, parallax_sigma]}
+  - {value: parallax, err: [parallax_err, parallax_error, e_parallax, parallax_sigma, parallax_ivar]}
   - {value: plx, err: [e_plx, plx_err, plx_error, dplx]}
-  - value: [gaia_parallax, parallax_gaia, gaia_plx, plx_gaia, gaia_dr3_parallax]
-    err: [gaia_parallax_error, gaia_parallax_err, parallax_error_gaia, parallax_err_gaia,
-          gaia_e_plx, e_plx_gaia, gaia_dr3_parallax_error]
   - {value: pi, err: pi_err}
 photometry:
   - value: "{band}"
@@ -26,7 +23,7 @@ photometry:
     lim: &lim ["{band}_lim", "{band}_limit", "{band}_maglim", "maglim_{band}"]
   - value: ["psf_mag_{band}", "mag_psf_{band}", "{band}_psf_mag", "{band}_psf"]
     err: ["psf_magerr_{band}", "magerr_psf_{band}", "{band}_psf_magerr", "psf_mag_{band}_err",
-          "{band}_psf_err"]
+          "{band}_psf_err", "e_{band}_psf", "{band}_psf_error"]
     lim: *lim
   - value: "{band}"
     err: ["{band}_err", "{band}_error", "err_{band}", "error_{band}", "e_{band}", "{band}_sigma",
@@ -43,3 +40,5 @@ photometry:
           "flux_{band}_err"]
     lim: *lim
     unit: [nJy, Jy]
+# A band in the other case is another system's if one of these is named alike: G beside BP is not g.
+other_system: {G: [BP, RP], g: [r, i]}

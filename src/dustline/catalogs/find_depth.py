@@ -13,8 +13,8 @@ _LIMIT_STEP, _LIMIT_BINS = 0.02, 2000
 class Depth:
     """One band's stars, as a histogram, so that neither their order nor the chunks matter."""
 
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
+    def __init__(self, survey: Survey, band: int) -> None:
+        self.survey, self.band = survey, band
         self.implied = np.zeros((2, _MAG_BINS, _LIMIT_BINS), np.int32)  # [is noisy, mag, limit]
 
     def add(self, mag: np.ndarray, err: np.ndarray) -> None:
@@ -22,7 +22,7 @@ class Depth:
         seen = np.isfinite(mag) & (err < 0.3)
         mag, err = mag[seen], np.maximum(err[seen], 1e-4)
         row = (mag / _MAG_STEP).clip(0, _MAG_BINS - 1).astype(int)
-        limit = self.survey.implied_limit(mag, err) / _LIMIT_STEP
+        limit = self.survey.implied_limit(mag, err, self.band) / _LIMIT_STEP
         column = limit.clip(0, _LIMIT_BINS - 1).astype(int)
         cell = np.ravel_multi_index((err > NOISY, row, column), self.implied.shape)
         np.add.at(self.implied.reshape(-1), cell, np.int32(1))

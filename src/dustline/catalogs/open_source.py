@@ -25,6 +25,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import ascii, fits, votable
 from astropy.table import Table
 from astropy.table.meta import get_header_from_yaml
+from astropy.time import Time
 
 from dustline.catalogs.cells import Chunk, Field, RawTable, corrupt, numbers
 from dustline.catalogs.open_text import lines, text_table
@@ -118,20 +119,47 @@ def _from_file(path: Path, known: Callable[[str], bool]) -> list[RawTable]:
             text = [line.rstrip("\n") for line in lines(path)]
             with _parsing():
                 parsed = ascii.read(text, format=name, guess=False)
-            return [_from_table(parsed)]
+            return [replace(_from_table(parsed), preamble=head)]
     table = text_table(path, known)
     if head.lstrip().startswith("# %ECSV"):
         comments = itertools.takewhile(lambda line: line[0] in "#\n", lines(path))
-        units = _units_in_yaml([line[1:].rstrip() for line in comments if "%ECSV" not in line])
-        table = replace(table, fields=[_field(x.name, units.get(x.name), ()) for x in table.fields])
+        header = [line[1:].rstrip() for line in comments if "%ECSV" not in line]
+        table = replace(table, fields=_described([Field(x.name) for x in table.fields], header))
     return [table]
 
 
-def _units_in_yaml(header: list[str]) -> dict[str, str | None]:
-    """From the header that astropy gives ECSV, Parquet and HDF5 files."""
+def _described(fields: list[Field], header: list[str]) -> list[Field]:
+    """With the units and frames of the YAML that astropy puts in ECSV, FITS, Parquet and HDF5."""
+    if not header:
+        return fields
     with _parsing():
-        columns = get_header_from_yaml(header)["datatype"]
-        return {x["name"]: x["unit"] for x in columns if isinstance(x.get("unit"), str)}
+        document = get_header_from_yaml(header)
+        units = {x["name"]: x["unit"] for x in document["datatype"] if "unit" in x}
+        frames = {
+            f"{name}.ra": _frame(x["frame"], x.get("equinox"), x.get("obstime"))
+            for name, x in dict(document.get("meta", {})).get("__serialized_columns__", {}).items()
+            if "frame" in x
+        }
+    units = {name: unit for name, unit in units.items() if isinstance(unit, str)}
+    return [
+        x._replace(unit=units.get(x.name, x.unit), frame=frames.get(x.name, x.frame))
+        for x in fields
+    ]
+
+
+def _frame(name: str, equinox: Any, date: Any = None) -> tuple[str, ...]:
+    """An equinox or a date is a Time, text such as B1950, a year, or None."""
+    name = str(name).lower().removeprefix("eq_").replace("-no-e", "noeterms")
+    calendar = "B" if name.startswith("fk4") else "J"
+
+    def text(time: Any) -> str:
+        if isinstance(time, Time):
+            return f"J{np.mean(time.jyear):.6f}"
+        return "" if time is None else calendar * str(time)[:1].isdigit() + str(time)
+
+    is_icrs = name in ("icrs", "gcrs", "hcrs", "galactic")  # or within seconds of arc
+    is_j2000 = name == "fk5" and re.fullmatch(r"(J2000\.?0*)?", text(equinox))
+    return () if is_icrs or is_j2000 else (name, text(equinox), text(date))
 
 
 def _field(name: Any, unit: Any, shape: tuple[int, ...]) -> Field:
@@ -160,6 +188,8 @@ def _stacked(array: np.ndarray) -> np.ndarray:
 def _from_table(table: Any) -> RawTable:
     if not isinstance(table, Table | dict | np.ndarray):
         raise InputError("give the path of a file, an astropy table or a data frame")
+    if isinstance(table, dict) and all(map(_is_scalar, table.values())):  # one star
+        table = {name: x.reshape(1) if hasattr(x, "reshape") else [x] for name, x in table.items()}
     try:
         table = Table(table, copy=False)
     except (TypeError, ValueError) as error:
@@ -176,7 +206,11 @@ def _from_table(table: Any) -> RawTable:
             if np.any(mask := getattr(column, "mask", False)):
                 values = np.ma.array(values, mask=mask)
             columns.append((name, getattr(column, "unit", None), values))
-    return _from_arrays(columns)
+    return replace(_from_arrays(columns), preamble=str(table.meta)[:100_000])
+
+
+def _is_scalar(value: Any) -> bool:
+    return not isinstance(value, list | tuple | range) and getattr(value, "ndim", 0) == 0
 
 
 def _from_frame(frame: Any) -> RawTable:
@@ -210,7 +244,20 @@ def _from_fits(path: Path) -> list[RawTable]:
                         chunk[place] = np.ma.masked_equal(chunk[place], null)
                 yield chunk
 
-        return RawTable([_field(c.name, c.unit, types[c.name].shape) for c in columns], read)
+        comments = [str(line) for line in hdu.header.get("COMMENT", [])]
+        # astropy cuts the lines of its YAML to fit the cards, and ends each cut with a backslash.
+        text = "".join(x[:70] if x[70:] == "\\" else x + "\n" for x in comments)
+        header = re.search(r"(?s)--BEGIN-ASTROPY-SERIALIZED-COLUMNS--\n(.*)--END-ASTROPY", text)
+        system = hdu.header.get("RADESYS") or hdu.header.get("RADECSYS") or "icrs"
+        frame = _frame(system, hdu.header.get("EQUINOX"))
+        fields = [
+            _field(c.name, c.unit, types[c.name].shape)._replace(
+                frame=() if re.search("(?i)2000|icrs", c.name) else frame
+            )
+            for c in columns
+        ]
+        fields = _described(fields, header[1].splitlines() if header else [])
+        return RawTable(fields, read, preamble=f"{text}{hdu.header.get('CDS-NAME', '')}")
 
     with path.open("rb") as file:
         with _parsing():
@@ -227,7 +274,6 @@ def _from_parquet(path: Path) -> RawTable:
         units = {field.name: (field.metadata or {}).get(b"unit", b"").decode() for field in schema}
         header = (schema.metadata or {}).get(b"table_meta_yaml", b"").decode()
         indexes = (schema.pandas_metadata or {}).get("index_columns", [])
-    units |= _units_in_yaml(header.splitlines()) if header else {}
     # pandas stores an index of evenly spaced ids as its start and step, not as a column.
     ranges = [x for x in indexes if isinstance(x, dict) and x["name"] not in (None, *schema.names)]
     columns = [*schema.names, *(x["name"] for x in ranges)]
@@ -251,7 +297,8 @@ def _from_parquet(path: Path) -> RawTable:
     nested = [place for place, field in enumerate(schema) if pa.types.is_nested(field.type)]
     first_row = next(read(nested, 1), {}) if nested else {}
     shapes = [first_row[k].shape[1:] if k in first_row else () for k in range(len(columns))]
-    return RawTable(list(map(_field, columns, map(units.get, columns), shapes)), read)
+    fields = list(map(_field, columns, map(units.get, columns), shapes))
+    return RawTable(_described(fields, header.splitlines()), read)
 
 
 def _from_arrow(column: pa.Array) -> np.ndarray:
@@ -263,8 +310,11 @@ def _from_arrow(column: pa.Array) -> np.ndarray:
 def _from_hdf5(path: Path) -> list[RawTable]:
     """Data sets of records with the same fields make one table, as Bayestar's pixels do."""
     found: list[tuple[str, np.dtype, list[str]]] = []
+    by_pandas: list[str] = []
 
     def visit(name: str, item: Any) -> None:
+        if "pandas_type" in item.attrs:
+            by_pandas.append(name)
         if isinstance(item, h5py.Dataset) and item.dtype.names and item.ndim == 1:
             header = item.file.get(f"{name}.__table_column_meta__", [])  # astropy's
             found.append((name, item.dtype, [line.decode() for line in header]))
@@ -279,11 +329,16 @@ def _from_hdf5(path: Path) -> list[RawTable]:
 
     with _parsing(), h5py.File(path, locking=False) as file:
         file.visititems(visit)
+    in_blocks = any("values_block_0" in (dtype.names or ()) for _, dtype, _ in found)
+    if by_pandas and (in_blocks or not found):
+        raise InputError(
+            "it is in pandas' own HDF5 layout, which may hold pickles: if you trust it, convert it "
+            "with pandas.read_hdf(FILE).to_parquet('stars.parquet')"
+        )
     groups: dict[tuple[Field, ...], list[str]] = {}
     for name, dtype, header in found:
-        units = _units_in_yaml(header) if header else {}
-        fields = tuple(_field(x, units.get(x), dtype[x].shape) for x in dtype.names or ())
-        groups.setdefault(fields, []).append(name)
+        fields = [_field(x, None, dtype[x].shape) for x in dtype.names or ()]
+        groups.setdefault(tuple(_described(fields, header)), []).append(name)
     return [table(*group) for group in groups.items()]
 
 
@@ -305,7 +360,16 @@ def _from_votable(path: Path) -> list[RawTable]:
     with _parsing():
         document = votable.parse(io.BytesIO(text.encode()), verify="ignore", invalid="mask")
         tables = [table.to_table(use_names_over_ids=True) for table in document.iter_tables()]
-    return list(map(_from_table, tables))
+        systems = {x.ID: (x.system or "icrs", x.equinox, x.epoch) for x in document.iter_coosys()}
+        refs = [{x.name: x.ref for x in table.fields} for table in document.iter_tables()]
+
+    def framed(table: RawTable, ref: dict[str, str]) -> RawTable:
+        frames = {name: _frame(*systems[x]) for name, x in ref.items() if x in systems}
+        return replace(
+            table, fields=[x._replace(frame=frames.get(x.name, ())) for x in table.fields]
+        )
+
+    return list(map(framed, map(_from_table, tables), refs))
 
 
 def _from_json(path: Path) -> RawTable:

@@ -88,7 +88,12 @@ def text_table(path: Path, known: Callable[[str], bool]) -> RawTable:
     start, delimiter = _find_header(head, functools.cache(known))
     names = _header(head[start], delimiter)
     spans = _ruled_columns(head[start : start + 4], len(names)) if delimiter == " " else []
-    head = [_by_position(line, spans) for line in head]
+    one_space = delimiter == " " and _has_one_space(head[start:], len(names))
+
+    def with_blanks(line: str) -> str:
+        return _by_single_spaces(line, len(names)) if one_space else _by_position(line, spans)
+
+    head = list(map(with_blanks, head))
     below = [_header(line, delimiter) for line in head[start + 1 : start + 500] if line.strip()]
     if _has_row_labels(head[start:], delimiter):
         names.insert(0, "")
@@ -97,13 +102,13 @@ def text_table(path: Path, known: Callable[[str], bool]) -> RawTable:
 
     def read(places: list[int], rows: int) -> Iterator[Chunk]:
         body: Iterator[str] = itertools.islice(lines(path), start + 1, None)
-        if spans:
-            body = (_by_position(line, spans) for line in body)
+        if spans or one_space:
+            body = map(with_blanks, body)
         blocks = _blocks(_rows(body, names, delimiter), rows)
         return _chunks(blocks, delimiter, len(names), places)
 
     fields = list(map(Field, names, _units(below, names, delimiter)))
-    return RawTable(fields, read, decimal_comma=commas > points)
+    return RawTable(fields, read, decimal_comma=commas > points, preamble="".join(head[:start]))
 
 
 def _units(below: list[list[str]], names: list[str], delimiter: str) -> list[str]:
@@ -136,6 +141,28 @@ def _by_position(line: str, spans: list[tuple[int, int]]) -> str:
     cells = [line[start:end].strip() for start, end in spans]
     fits = line.endswith("\n") and " ".join(cells).split() == line.split()
     return " ".join(f'"{cell}"' for cell in cells) + "\n" if fits else line
+
+
+def _has_one_space(head: list[str], width: int) -> bool:
+    """Does one space part the cells, so that two in a row hold an empty one, as pandas writes?"""
+    rows = [line for line in head if line.strip() and not _COMMENT.match(line)][:500]
+    return sum(len(_single_spaced(line)) == width for line in rows) > 0.9 * len(rows)
+
+
+def _single_spaced(line: str) -> list[str]:
+    """The cells between single spaces, with their quotes."""
+    line = line.rstrip("\n")
+    return (
+        re.findall(r' ((?:"[^"]*")+(?= |$)|[^ ]*)', " " + line) if '"' in line else line.split(" ")
+    )
+
+
+def _by_single_spaces(line: str, width: int) -> str:
+    """Quote the empty cells of a row, if with them it is whole."""
+    cells = _single_spaced(line)
+    if len(cells) != width or all(cells) or not any(cells) or _COMMENT.match(line):
+        return line
+    return " ".join(cell or '""' for cell in cells) + "\n" * line.endswith("\n")
 
 
 def _has_row_labels(head: list[str], delimiter: str) -> bool:

@@ -9,7 +9,7 @@ import os
 import pickle
 import tempfile
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,6 @@ class OpenCatalog:
     tables: list[RawTable]
     layout: Layout
     label: str
-    min_bands: int
 
     def whole(self) -> Catalog:
         """One entry for each row, in order."""
@@ -46,7 +45,7 @@ class OpenCatalog:
         choices = check_values(chunks, self.layout, self.label)
         parts = []
         while chunks:
-            parts.append(clean(chunks.popleft(), self.layout, choices, self.min_bands))
+            parts.append(clean(chunks.popleft(), self.layout, choices))
         names = [field.name for field in fields(Catalog)]
         return Catalog(*(np.concatenate([getattr(x, name) for x in parts]) for name in names))
 
@@ -63,7 +62,7 @@ class OpenCatalog:
             end = file.tell()
             file.seek(0)
             while file.tell() < end:
-                yield clean(pickle.load(file), self.layout, choices, self.min_bands)
+                yield clean(pickle.load(file), self.layout, choices)
 
     def _converted(self, rows: int) -> Iterator[Rows]:
         done = 0
@@ -76,18 +75,23 @@ class OpenCatalog:
 @contextlib.contextmanager
 def open_catalog(source: Any, survey: Survey, settings: Settings) -> Iterator[OpenCatalog]:
     """Open a file, an astropy table or a data frame, and find the columns of its stars."""
-    vocabulary = Vocabulary(survey, settings.columns)
-    with reading(source), open_tables(source, vocabulary.known) as tables:
+    with open_stars(source, Vocabulary(survey.file, settings.columns).known) as (tables, others):
+        layout = find_layout(tables[0], survey, settings)
+        layout.warnings.extend([f"{others} table(s) of other columns not read"] * bool(others))
+        yield OpenCatalog(tables, layout, label(source))
+
+
+@contextlib.contextmanager
+def open_stars(source: Any, known: Callable[[str], bool]) -> Iterator[tuple[list[RawTable], int]]:
+    """The tables of a source that have most `known` columns, and the number of the others."""
+    with reading(source), open_tables(source, known) as tables:
         if not tables:
             raise InputError("it holds no table: it may be an image, or cut short")
         if any(len(table.fields) > MAX_COLUMNS for table in tables):
             raise InputError(f"it has over {MAX_COLUMNS:,} columns: export fewer")
-        best = max(tables, key=lambda table: sum(vocabulary.known(x.name) for x in table.fields))
-        layout = find_layout(best, vocabulary, settings.min_bands)
+        best = max(tables, key=lambda table: sum(known(x.name) for x in table.fields))
         alike = [table for table in tables if table.fields == best.fields]
-        if len(alike) < len(tables):
-            layout.warnings.append(f"{len(tables) - len(alike)} table(s) of other columns not read")
-        yield OpenCatalog(alike, layout, _label(source), settings.min_bands)
+        yield alike, len(tables) - len(alike)
 
 
 def read_catalog(source: Any, survey: Survey, settings: Settings) -> Catalog:
@@ -101,8 +105,8 @@ def reading(source: Any) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(" ".join(f"{_label(source)}: {error}".splitlines())) from error
+        raise InputError(" ".join(f"{label(source)}: {error}".splitlines())) from error
 
 
-def _label(source: Any) -> str:
+def label(source: Any) -> str:
     return os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the table"

@@ -38,6 +38,7 @@ class Index:
 
     sources: list[str]
     simulated: bool
+    survey: str
     blocks: list[int]  # the rows in each file of ids
     tiles: dict[str, int]  # the rows in each tile, by name, in nested order
 
@@ -104,7 +105,7 @@ def sort_into_tiles(
         path.unlink()
     paths = sorted(folder.glob("*.tile"), key=lambda path: int(path.stem))
     tiles = {path.stem: path.stat().st_size // dtype.itemsize for path in paths}
-    index = Index(names, simulated, blocks, tiles)
+    index = Index(names, simulated, settings.survey, blocks, tiles)
     with written_aside(folder / INDEX) as path:
         path.write_text(json.dumps(asdict(index)))
     return index

@@ -4,10 +4,8 @@ The first pass settles the positions, the distances and the columns' types, and 
 """
 
 import contextlib
-import copy
 import itertools
 import logging
-import os
 import tempfile
 import warnings
 from collections import Counter
@@ -20,22 +18,20 @@ import h5py
 import numpy as np
 from astropy.table import Table
 
+from dustline.catalogs import copy_table
 from dustline.catalogs.cells import MALFORMED, Cells, Chunk, RawTable, numbers
 from dustline.catalogs.column_names import Header, Vocabulary
-from dustline.catalogs.find_columns import Layout, find_layout
-from dustline.catalogs.open_source import open_tables
-from dustline.catalogs.read import CHUNK_ROWS, OpenCatalog, reading
+from dustline.catalogs.copy_table import ColumnType
+from dustline.catalogs.find_columns import Layout, position_layout
+from dustline.catalogs.read import CHUNK_ROWS, OpenCatalog, label, open_stars
 from dustline.catalogs.write import table_format
 from dustline.errors import InputError
 from dustline.files import written_aside
-from dustline.maps import copy_table
 from dustline.maps.bands import BandLaw, band_law
-from dustline.maps.copy_table import ColumnType
 from dustline.maps.distances import Distance, choose_distance, find_distances
 from dustline.maps.query import MapFootprint, count_troubles, look_up
 from dustline.maps.store import SFD_SCALE
-from dustline.model.survey import load_survey
-from dustline.settings import load_settings
+from dustline.model.survey_file import DEFAULT, shipped_file
 
 log = logging.getLogger("dustline")
 
@@ -124,21 +120,16 @@ def _whole(parts: tuple[np.ndarray, ...]) -> np.ndarray:
 def _first_pass(
     source: Any, named: dict[str, Any], scratch: Path, typed: bool
 ) -> Iterator[_Catalog]:
-    label = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the table"
-    vocabulary = _vocabulary({key: named[key] for key in named.keys() & _READERS_KEYS})
+    readers = {key: named[key] for key in named.keys() & _READERS_KEYS}
+    # PS1's names for positions are the only ones that are not common to all surveys.
+    vocabulary, name = Vocabulary(shipped_file(DEFAULT), readers), label(source)
     with (
-        reading(source),
-        open_tables(source, vocabulary.known) as found,
+        open_stars(source, vocabulary.known) as (tables, others),
         tempfile.TemporaryFile(dir=scratch) as positions,
     ):
-        if not found:
-            raise InputError("it holds no table: it may be an image, or cut short")
-        best = max(found, key=lambda table: sum(vocabulary.known(x.name) for x in table.fields))
-        tables = [table for table in found if table.fields == best.fields]
-        header = Header(best.fields, vocabulary)
-        layout = _layout(best, header)
-        if len(tables) < len(found):
-            layout.warnings.append(f"{len(found) - len(tables)} table(s) of other columns not read")
+        header = Header((best := tables[0]).fields, vocabulary)
+        layout = position_layout(header)
+        layout.warnings.extend([f"{others} table(s) of other columns not read"] * bool(others))
         candidates = find_distances(header, named)
         nearest, farthest = np.full((2, len(candidates)), np.nan)
         types = [ColumnType(best.decimal_comma) for _ in best.fields] if typed else []
@@ -157,7 +148,7 @@ def _first_pass(
 
             return replace(table, read=read)
 
-        reader, rows = OpenCatalog(list(map(watched, tables)), layout, label, 0), 0
+        reader, rows = OpenCatalog(list(map(watched, tables)), layout, name), 0
         for part in reader.parts(scratch, _chunk_rows(best)):
             positions.write(np.column_stack([part.l, part.b]).tobytes())
             rows += len(part.l)
@@ -165,36 +156,10 @@ def _first_pass(
         distance = choose_distance(candidates, nearest, farthest)
         if distance.assumed and distance.key == "distance":
             log.warning(
-                f"{label}: {distance.name} states no unit: taken as pc (columns.distance_unit)"
+                f"{name}: {distance.name} states no unit: taken as pc (columns.distance_unit)"
             )
         log.info(f"  {distance.key} = {distance.name} ({distance.unit})")
         yield _Catalog(tables, layout, distance, types, rows, positions)
-
-
-def _vocabulary(named: dict[str, Any]) -> Vocabulary:
-    """PS1's names for positions are the only ones that are not common to all surveys."""
-    return Vocabulary(load_survey(load_settings(changes={"survey": "ps1"})), named)
-
-
-def _layout(table: RawTable, header: Header) -> Layout:
-    """The reader's choice of ids and positions, for a survey with no bands to find or to miss."""
-    vocabulary = copy.copy(header.vocabulary)
-    survey = vocabulary.survey
-    vocabulary.survey = replace(survey, bands=(), file={**survey.file, "bands": {}})
-    vocabulary.lists = {
-        key: entries if key in ("id", "position") else []
-        for key, entries in vocabulary.lists.items()
-    }
-    vocabulary.named = {**vocabulary.named, "parallax": None}
-    try:
-        return find_layout(table, vocabulary, 0)
-    except InputError as error:
-        if not str(error).startswith("no columns of"):
-            raise
-        raise InputError(  # the reader would advise a --survey, which a query has not
-            f"no columns of positions (l and b, or ra and dec); {header.listing()}. "
-            "Name them with --set columns.ra=NAME --set columns.dec=NAME"
-        ) from None
 
 
 def _chunk_rows(table: RawTable) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from astropy.table import Table
@@ -13,10 +14,12 @@ from dustline.model.library import build_library, ln_priors
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
 from dustline.model.survey import NOISE_ERROR, Survey
+from dustline.model.survey_file import AUTO, DEFAULT, is_shipped, split_names
 
 Reddening = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 Draw = Callable[[int, np.random.Generator], tuple[np.ndarray, ...]]  # μ, Mr, [Fe/H], magnitudes
 
+SURVEY_COLUMN = "survey"
 _STEP = 0.05  # of the cells in Mr and [Fe/H] that stars are drawn from
 _OPAQUE = "the survey detects almost no star behind this dust: use less of it"
 _MOST_DRAWS_A_STAR = 10_000
@@ -48,6 +51,7 @@ def draw_stars(
     """`n` stars detected in every band, as a plain catalogue with their true values.
 
     Under forced photometry one detection is enough, if `min_bands` are measured above the noise.
+    Of joined surveys, one is enough, and the bands of those that miss a star are empty.
     All stars have the Galactic prior of the field's centre.
     """
     survey, limit, forced = model.survey, model.survey.mock_limit, model.survey.selection.forced
@@ -71,9 +75,10 @@ def draw_stars(
         if noise_decides:
             mag, err = measure(np.where(mag < limit + _LOST, mag, np.nan))
         seen = rng.random(mag.shape) < survey.completeness(mag, limit)
-        kept = seen.any(axis=1) if forced else seen.all(axis=1)
-        truth, mag = np.column_stack([mu, ebv, mr, feh])[kept], mag[kept]
-        err = err[kept] if noise_decides else np.zeros_like(mag)
+        listed = _listed(survey, seen)
+        kept = listed.any(axis=1)
+        truth, mag = np.column_stack([mu, ebv, mr, feh])[kept], np.where(listed, mag, np.nan)[kept]
+        err = np.where(listed, err, np.nan)[kept] if noise_decides else np.zeros_like(mag)
         if forced and not noise_decides:
             mag, err = measure(mag)
         enough = np.isfinite(mag).sum(axis=1) >= min(model.settings.min_bands, len(limit))
@@ -89,8 +94,27 @@ def draw_stars(
         table[band], table[f"{band}_err"], table[f"{band}_lim"] = mag[:, k], err[:, k], limit[k]
     for k, name in enumerate(["true_mu", "true_ebv", "true_Mr", "true_feh"]):
         table[name] = stars[:, k]
+    if (name := model.settings.survey).lower() not in (AUTO, DEFAULT):  # or the names say so
+        paths = (
+            x if is_shipped(x) else str(Path(x).expanduser().resolve()) for x in split_names(name)
+        )
+        table[SURVEY_COLUMN] = "+".join(paths)
     table.meta["origin"] = "SIMULATED by dustline"
     return table
+
+
+def _listed(survey: Survey, seen: np.ndarray) -> np.ndarray:
+    """Which bands a catalogue has, as [star, band], from those in which each star is detected."""
+    ends = np.cumsum([len(part["bands"]) for part in survey.parts])
+    listed = []
+    for part, own in zip(survey.parts, np.split(seen, ends[:-1], axis=1), strict=True):
+        has = (np.any if part["selection"]["forced"] else np.all)(own, axis=1, keepdims=True)
+        listed.append(np.broadcast_to(has, own.shape))
+    return np.hstack(listed)
+
+
+def _one_band_may_do(survey: Survey) -> bool:
+    return survey.selection.forced or len(survey.parts) > 1
 
 
 def _measure(
@@ -153,7 +177,7 @@ def _every_age(
     cdf = np.exp(ln_priors(library.priors, float(l), float(b)).astype(float)).cumsum(axis=1)
     reach = np.maximum.accumulate(reach[::-1])[::-1]
     cells = [np.searchsorted(-x, -mag) for x, mag in zip(reach.T, library.absolute, strict=True)]
-    visible = np.max(cells, axis=0) if model.survey.selection.forced else np.min(cells, axis=0)
+    visible = np.max(cells, axis=0) if _one_band_may_do(model.survey) else np.min(cells, axis=0)
     in_reach = cdf[library.population, visible - 1] * (visible > 0)
     in_range = (mr_range[0] <= library.mr) & (library.mr < mr_range[1])
     total = np.cumsum(np.exp(library.ln_weight) * in_reach * in_range)
@@ -192,7 +216,7 @@ def _one_population(
 
     brightest = np.min([model.magnitudes(mr, np.full(len(mr), z)) for z in feh[::10]], axis=0)
     in_reach = brightest[:, None] < reach
-    visible = in_reach.any(axis=2) if survey.selection.forced else in_reach.all(axis=2)
+    visible = in_reach.any(axis=2) if _one_band_may_do(survey) else in_reach.all(axis=2)
     weight = np.outer(model.luminosity_function(mr), joint.sum(axis=0)) * visible
     cdf = np.cumsum(weight)
     if not cdf[-1] > 0:

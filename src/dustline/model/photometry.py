@@ -18,7 +18,7 @@ class Catalog:
     mag: np.ndarray  # NaN where the band is missing or masked
     err: np.ndarray  # with the error floor in it
     limit: np.ndarray  # 5σ limiting magnitude; NaN only where the band says nothing (saturated)
-    parallax: np.ndarray  # mas, as in the file; NaN where there is none
+    parallax: np.ndarray  # mas, with Gaia's zero point taken off; NaN where there is none
     parallax_err: np.ndarray
     status: np.ndarray  # OK, or why the reader distrusts the row
 

@@ -42,7 +42,7 @@ class Survey:
     limit: np.ndarray
     mock_limit: np.ndarray
     saturation: np.ndarray
-    error_floor: float
+    error_floor: np.ndarray | float
     selection: Selection
     file: dict[str, Any]
 
@@ -51,15 +51,41 @@ class Survey:
         """A / E in each band, for a 7,000 K star behind little dust."""
         return terms_at(self.extinction_terms, self.r_v)[0]
 
+    @property
+    def parts(self) -> list[dict[str, Any]]:
+        """The survey files that it joins, or its only one."""
+        return self.file.get("parts", [self.file])
+
+    @property
+    def limit_shifts(self) -> np.ndarray:
+        """What to add to each band's limit, for a join's one selection function to be its own."""
+        shifts = []
+        for part in self.parts:
+            own = Selection(**part["selection"])
+            # Among bands that must be detected, a forced one is lost only under 3σ.
+            deeper = 2.5 * np.log10(5 / 3) * (own.forced and not self.selection.forced)
+            shifts += [own.offset - self.selection.offset + deeper] * len(part["bands"])
+        return np.array(shifts)
+
+    def per_band(self, key: str, default: float) -> np.ndarray:
+        return np.array([band.get(key, default) for band in self.file["bands"].values()], float)
+
+    def error_term(self, key: str) -> Any:
+        """A term of the error model: one number, or one for each band if they differ."""
+        return _error_term(self.file, key)
+
     def errors(self, mag: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """The photometric error at a magnitude (§6.1)."""
-        model = self.file["errors"]
-        return np.hypot(model["floor"], model["at_limit"] * np.exp((mag - limit) / model["scale"]))
+        floor, at_limit, scale = map(self.error_term, ("floor", "at_limit", "scale"))
+        return np.hypot(floor, at_limit * np.exp((mag - limit) / scale))
 
-    def implied_limit(self, mag: np.ndarray, err: np.ndarray) -> np.ndarray:
+    def implied_limit(self, mag: np.ndarray, err: np.ndarray, band: Any = ...) -> np.ndarray:
         """The limit at which `errors`, without its floor, gives `err` at `mag`."""
-        model = self.file["errors"]
-        return mag - model["scale"] * np.log(err / model["at_limit"])
+        at_limit, scale = (
+            np.broadcast_to(self.error_term(key), len(self.bands))[band]
+            for key in ("at_limit", "scale")
+        )
+        return mag - scale * np.log(err / at_limit)
 
     def completeness(self, mag: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """The probability of a detection in each band (§4.2.5)."""
@@ -104,12 +130,17 @@ def load_survey(settings: Settings) -> Survey:
             [band.get("mock_limit", band["limit"]) for band in bands.values()], float
         ),
         saturation=np.array([band.get("saturation", -np.inf) for band in bands.values()], float),
-        error_floor=float(
-            file["errors"]["floor"] if settings.error_floor is None else settings.error_floor
+        error_floor=(
+            _error_term(file, "floor") if settings.error_floor is None else settings.error_floor
         ),
         selection=Selection(**file["selection"]),
         file=file,
     )
+
+
+def _error_term(file: dict[str, Any], key: str) -> Any:
+    terms = [(file["errors"] | band.get("errors", {}))[key] for band in file["bands"].values()]
+    return float(terms[0]) if len(set(terms)) == 1 else np.array(terms, float)
 
 
 def _check_column_names(file: dict[str, Any], named: dict[str, Any]) -> None:
@@ -129,9 +160,7 @@ def _check_column_names(file: dict[str, Any], named: dict[str, Any]) -> None:
 
 
 def _from_filter(name: str, band: dict[str, Any]) -> np.ndarray:
-    """A band that is a template band, to an offset, has that band's filter."""
-    template, known = band["template"], filter_terms()
-    chosen = band.get("filter", None if "colour" in template else template.get("base"))
+    chosen, known = band.get("filter"), filter_terms()
     if chosen not in known:
         raise InputError(
             f"band {name} needs its `extinction`, or a `filter` from {', '.join(known)}"
@@ -152,17 +181,19 @@ def _from_numbers(name: str, given: list[float] | float, r_v: float) -> np.ndarr
 
 
 def _transformed(name: str, template: dict[str, Any], templates: Templates) -> np.ndarray:
-    """A template band plus a polynomial in a template colour, held constant outside its range."""
-    known = templates.magnitudes
-    blue, red = template.get("colour", [template["base"]] * 2)
-    for band in (template["base"], blue, red):
+    """A template band, or a sum of their fluxes, plus a polynomial in a template colour."""
+    known, mix = templates.magnitudes, template.get("mix") or {template["base"]: 1}
+    blue, red = template.get("colour", [min(mix)] * 2)
+    for band in (*mix, blue, red):
         if band not in known:
             raise InputError(
                 f"band {name}: the templates have no {band!r}; choose from {', '.join(known)}"
             )
     colour = np.clip(known[blue] - known[red], *sorted(template.get("colour_range", [-99, 99])))
     shift = template.get("offset", 0) + np.polyval(template.get("terms", [0])[::-1], colour)
-    return known[template["base"]] + shift
+    if "base" in template:
+        return known[template["base"]] + shift
+    return shift - 2.5 * np.log10(sum(x * 10 ** (-0.4 * known[band]) for band, x in mix.items()))
 
 
 def _digest(path: str) -> str:

@@ -1,6 +1,9 @@
-"""Find a survey file, read its YAML within limits, and check it."""
+"""Find a survey file, read its YAML within limits, check it, and join several."""
 
+import functools
+import itertools
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,9 @@ MAX_YAML_BYTES = 250_000
 MAX_YAML_DEPTH = 20
 MAX_YAML_VALUES = 20_000  # with aliases expanded
 MIN_BANDS, MAX_BANDS = 3, 16
+AUTO, DEFAULT = "auto", "ps1"  # with no catalogue to look at, the first means the second
+_INHERITED = ("bands", "errors", "selection", "columns", "epoch")
+_MOST_PLUSES = 8
 
 
 def shipped_surveys() -> list[str]:
@@ -22,23 +28,57 @@ def shipped_surveys() -> list[str]:
 
 
 def read_survey_file(survey: str, changes: dict[str, Any]) -> dict[str, Any]:
-    """The file with what it extends, the defaults and `changes` in it, every key checked."""
+    """The file with what it extends, the defaults and `changes` in it, every key checked.
+
+    Several that are joined by + come back as one, whose `parts` are the files.
+    """
+    names = split_names(DEFAULT if survey.lower() == AUTO else survey)
+    if len(names) == 1:
+        return _read_one(names[0], changes, MIN_BANDS)
+    return _join(names, changes)
+
+
+@functools.cache
+def shipped_file(name: str) -> dict[str, Any]:
+    """For reading only, since all callers share it."""
+    return read_survey_file(name, {})
+
+
+def is_shipped(name: str) -> bool:
+    return name.lower() in (AUTO, *shipped_surveys())
+
+
+def split_names(survey: str) -> list[str]:
+    """The surveys of "a+b". A file's path may itself hold a +."""
+    pieces, names = survey.split("+"), []
+    while pieces:
+        lengths = range(min(len(pieces), _MOST_PLUSES), 1, -1)
+        n = next((n for n in lengths if _is_file("+".join(pieces[:n]))), 1)
+        name, pieces = "+".join(pieces[:n]), pieces[n:]
+        names.append(name if _is_file(name) else name.strip())
+    return names
+
+
+def _is_file(name: str) -> bool:
+    return os.path.isfile(os.path.expanduser(name))
+
+
+def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[str, Any]:
     shipped = survey.lower() in shipped_surveys()
     path = SURVEY_DIR / f"{survey.lower()}.yaml" if shipped else Path(os.path.expanduser(survey))
     if not os.path.isfile(path):
         raise InputError(
             f"unknown survey {survey!r}: choose from {', '.join(shipped_surveys())}, "
-            "or give the path of a survey file"
+            "or give the path of a survey file; join several with +"
         )
     source = f"survey file {path.name if shipped else path}"
-    own = _read_yaml(path, source)
+    own = _shipped_yaml(path.stem) if shipped else _read_yaml(path, source)
     parent = own.get("extends")
     if parent is None:
-        ps1 = _read_yaml(SURVEY_DIR / "ps1.yaml", source)
-        base = {key: ps1[key] for key in ("errors", "selection")}
+        base = {key: _shipped_yaml(DEFAULT)[key] for key in ("errors", "selection")}
     elif parent in shipped_surveys():
-        whole = read_survey_file(parent, {})
-        base = {key: whole[key] for key in ("bands", "errors", "selection", "columns")}
+        whole = _read_one(parent, {})
+        base = {key: whole[key] for key in _INHERITED if key in whole}
     else:
         raise InputError(f"{source}: extends must be one of {', '.join(shipped_surveys())}")
 
@@ -47,9 +87,11 @@ def read_survey_file(survey: str, changes: dict[str, Any]) -> dict[str, Any]:
         file["bands"] = {name: band for name, band in file["bands"].items() if band is not None}
     typed = checked(SurveyFile, file, f"{source} with survey_settings" if changes else source)
     file = typed.model_dump(exclude_unset=True, exclude_none=True)
-    if not MIN_BANDS <= len(file["bands"]) <= MAX_BANDS:
+    if shipped and not changes.get("bands"):
+        min_bands = 1  # WISE has two, and is there to be joined
+    if not min_bands <= len(file["bands"]) <= MAX_BANDS:
         raise InputError(
-            f"{source} has {len(file['bands'])} bands: give from {MIN_BANDS} to {MAX_BANDS}"
+            f"{source} has {len(file['bands'])} bands: give from {min_bands} to {MAX_BANDS}"
         )
 
     file.setdefault("name", path.stem)
@@ -61,7 +103,87 @@ def read_survey_file(survey: str, changes: dict[str, Any]) -> dict[str, Any]:
         band.setdefault("instrument", file["name"])
         if "table" in band["template"]:
             band["template"]["table"] = str(path.resolve().parent / band["template"]["table"])
+        elif "base" in band["template"] and (
+            "colour" not in band["template"] or "paper_extinction" in band
+        ):
+            band.setdefault("filter", band["template"]["base"])
     return file
+
+
+def _join(names: list[str], changes: dict[str, Any]) -> dict[str, Any]:
+    """A change to a band goes to the survey that has it, and any other change to all."""
+    parts: list[dict[str, Any]] = []
+    taken: set[str] = set()
+    own = changes.get("bands", {})
+    if not isinstance(own, dict):
+        raise InputError("survey_settings.bands must hold keys and values")
+    for name in names:
+        file = _read_one(name, {})
+        prefix = re.sub(r"\W", "_", file["name"]) + "_" if taken & file["bands"].keys() else ""
+        bands = {band: own[prefix + band] for band in file["bands"] if prefix + band in own}
+        taken |= {prefix + band for band in file["bands"]}
+        file = _read_one(name, changes | {"bands": bands}) if changes else file
+        parts.append(_with_prefix(file, prefix))
+    for band in own.keys() - taken:
+        raise InputError(f"survey_settings: {'+'.join(names)} has no band {band!r}")
+    for (one, first), (other, second) in itertools.combinations(zip(names, parts, strict=True), 2):
+        shipped = {one.lower(), other.lower()} <= set(shipped_surveys())
+        shared = _filters(first) & _filters(second)
+        if first["name"] == second["name"] or (shipped and shared):
+            raise InputError(f"{one} and {other} would count the same photometry twice: drop one")
+
+    bands = {
+        name: band | {"errors": part["errors"] | band.get("errors", {})}
+        for part in parts
+        for name, band in part["bands"].items()
+    }
+    if not MIN_BANDS <= len(bands) <= 2 * MAX_BANDS:
+        raise InputError(
+            f"{'+'.join(names)} has {len(bands)} bands: give from {MIN_BANDS} to {2 * MAX_BANDS}"
+        )
+    columns: dict[str, Any] = {"tags": [part["name"] for part in parts]}
+    for part in parts:
+        for key, value in part["columns"].items():
+            if isinstance(value, list):
+                columns[key] = columns.get(key, []) + value
+            else:
+                columns[key] = value | columns.get(key, {})
+    # A star need not be in every survey, so it owes a detection to none but those that have it.
+    selection = parts[0]["selection"] | {
+        key: all(part["selection"][key] for part in parts)
+        for key in ("forced", "count_non_detections")
+    }
+    return {
+        "name": "+".join(part["name"] for part in parts),
+        "bands": bands,
+        "errors": parts[0]["errors"],
+        "selection": selection,
+        "columns": columns,
+        "parts": parts,
+    }
+
+
+def _filters(file: dict[str, Any]) -> set[str]:
+    return {band.get("filter") for band in file["bands"].values()}
+
+
+def _with_prefix(file: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """Rename g to sdss_g. Its columns are still found under the old name."""
+    if not prefix:
+        return file
+    keys = {band + end for band in file["bands"] for end in ("", "_err", "_lim")}
+    named = {prefix * (k in keys) + k: x for k, x in file["columns"].get("named", {}).items()}
+    bands = {}
+    for name, band in file["bands"].items():
+        if "table" in band["template"]:
+            band["template"].setdefault("column", name)
+        bands[prefix + name] = band | {"aliases": [name, *band.get("aliases", [])]}
+    return file | {"bands": bands, "columns": file["columns"] | {"named": named}}
+
+
+@functools.cache
+def _shipped_yaml(name: str) -> dict[str, Any]:
+    return _read_yaml(SURVEY_DIR / f"{name}.yaml", f"survey file {name}.yaml")
 
 
 def _read_yaml(path: Path, source: str) -> dict[str, Any]:

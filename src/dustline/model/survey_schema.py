@@ -47,13 +47,14 @@ Extinction = Annotated[
 
 
 class Template(Section):
-    """A band's absolute magnitudes: a template band with a colour term, or a user's table."""
+    """A band's absolute magnitudes: a template band or a mix, with a colour term, or a table."""
 
     base: str | None = None
     offset: float | None = None
     colour: Colour | None = None
     terms: Terms | None = None
     colour_range: Range | None = None
+    mix: Annotated[dict[str, Positive], Field(min_length=1)] | None = None
     table: str | None = None
     column: str | None = None
 
@@ -62,8 +63,8 @@ class Template(Section):
         given = {name for name, value in self if value is not None}
         if "table" in given and (others := given - {"table", "column"}):
             raise ValueError(f"{min(others)!r} cannot go with 'table'")
-        if not given & {"base", "table"}:
-            raise ValueError("'base' or 'table' is required")
+        if len(given & {"base", "mix", "table"}) != 1:
+            raise ValueError("one of 'base', 'mix' and 'table' is required")
         for name, needed in {
             "colour": "terms",
             "colour_range": "colour",
@@ -74,6 +75,12 @@ class Template(Section):
         return self
 
 
+class BandErrors(Section):
+    floor: float | None = Field(None, ge=0, le=1)
+    at_limit: float | None = Field(None, ge=0.001, le=1)
+    scale: float | None = Field(None, ge=0.1, le=10)
+
+
 class Band(Section):
     template: Template
     filter: str | None = None
@@ -82,6 +89,9 @@ class Band(Section):
     limit: Magnitude
     mock_limit: Magnitude | None = None
     saturation: Magnitude | None = None
+    faintest: Magnitude | None = None
+    errors: BandErrors | None = None
+    asinh_softening: Positive | None = None
     zero_point_jy: Positive | None = None
     aliases: Names = []
     instrument: str | None = None
@@ -128,15 +138,17 @@ class PhotometryColumns(Section):
     value: Names
     err: Names = []
     ivar: Names = []
+    snr: Names = []
     lim: Names = []
     unit: Names = []
     deeper: float = 0.0
     forced: bool = False
+    generic: bool = False
 
     @model_validator(mode="after")
     def _has_errors(self) -> Self:
-        if not self.err and not self.ivar:
-            raise ValueError("'err' or 'ivar' is required")
+        if not (self.err or self.ivar or self.snr):
+            raise ValueError("'err' or 'ivar' or 'snr' is required")
         return self
 
 
@@ -145,17 +157,23 @@ class RowTest(Section):
 
     column: Names
     minus: Names = []
+    over: Names = []
+    missing: float | None = None
     between: Range | None = None
     above: float | None = None
     below: float | None = None
     equals: Annotated[float | str | None, _must_be("a finite number or a word")] = None
     any_bits: Bits | None = None
     no_bits: Bits | None = None
+    letters: Annotated[str, Field(min_length=1)] | None = None
+    bands: Names = []
 
     @model_validator(mode="after")
     def _has_condition(self) -> Self:
         if all(value in (None, []) for name, value in self if name != "column"):
             raise ValueError("give a condition, such as 'above', 'below' or 'equals'")
+        if bool(self.letters) != bool(self.bands):
+            raise ValueError("'letters' and 'bands' go together")
         return self
 
 
@@ -164,11 +182,29 @@ class RaInId(Section):
     per_degree: Positive
 
 
+Curve = Annotated[list[Range], Field(min_length=1), _must_be("a list of pairs of numbers")]
+
+
+class FluxExcess(Section):
+    """The light of two bands that should add up to that of a third."""
+
+    zero_points: Annotated[dict[str, float], Field(min_length=3, max_length=3)]
+    expected: Curve
+    tolerance: Curve
+
+
+class Vizier(Section):
+    table: str
+    columns: Names
+    south: float = -90.0
+
+
 class Columns(Section):
     """What a survey's catalogues call their columns."""
 
     named: dict[str, str | None] = {}
     tags: Names = []
+    marks: Names = []
     id: Names = []
     id_holds_ra: RaInId | None = None
     position: list[PositionColumns] = []
@@ -177,6 +213,7 @@ class Columns(Section):
     galaxy: list[RowTest] = []
     bad_flags: list[RowTest] = []
     bad_band: list[RowTest] = []
+    flux_excess: FluxExcess | None = None
 
 
 class SurveyFile(Section):
@@ -185,6 +222,8 @@ class SurveyFile(Section):
     sources: str | None = None
     checked_on_real_stars: Annotated[bool | str | None, _must_be("true, false or a remark")] = None
     extends: str | None = None
+    epoch: float | None = Field(None, ge=1800, le=2200)
+    vizier: Vizier | None = None
     bands: dict[str, Band]
     errors: ErrorModel
     selection: SelectionFunction

@@ -8,6 +8,7 @@ sources: >-
   for 5σ. Saturation, in median seeing: github.com/DouglasLeeTucker/DESDR2_ABoffsets. The errors
   and the shape of the selection function are PS1's, not fitted to DES.
 checked_on_real_stars: false
+epoch: 2016.0
 
 bands:  # the transformations start from the public PS1 releases: `offset` is that of ps1_public
   g:
@@ -53,18 +54,32 @@ selection: {forced: true}
 
 columns:
   tags: [decam, monster]
+  marks: [COADD_OBJECT_ID, CoadID, ExtClsCoad, EXTENDED_CLASS_COADD, SPREAD_MODEL_I]
   id: [COADD_OBJECT_ID, CoadID]
   photometry:
     - {value: "WAVG_MAG_PSF_{band}", err: "WAVG_MAGERR_PSF_{band}"}
     - {value: "PSF_MAG_APER_8_{band}", err: "PSF_MAG_ERR_APER_8_{band}"}
     - {value: "SOF_PSF_MAG_{band}", err: "SOF_PSF_MAG_ERR_{band}"}
-    - {value: ["MAG_PSF_{band}", "PSF_MAG_{band}"], err: ["MAGERR_PSF_{band}", "PSF_MAG_ERR_{band}"]}
+    - {value: ["MAG_PSF_{band}", "PSF_MAG_{band}"], err: ["MAGERR_PSF_{band}", "PSF_MAG_ERR_{band}"],
+       generic: true}
     - {value: "{band}magPSF", err: "e_{band}magPSF"}  # VizieR
-    - {value: "MAG_AUTO_{band}", err: "MAGERR_AUTO_{band}"}
+    - {value: "MAG_AUTO_{band}", err: "MAGERR_AUTO_{band}", generic: true}
     - {value: "FLUX_{band}", ivar: "FLUX_IVAR_{band}", unit: nanomaggy}  # the Legacy Surveys
   galaxy:
-    - {column: [EXTENDED_CLASS_COADD, EXTENDED_CLASS_WAVG, EXT_MASH, EXT_COADD, ExtClsCoad], above: 1}
+    - &class {column: [EXTENDED_CLASS_COADD, ExtClsCoad], above: 1, missing: -9}
+    - {<<: *class, column: [EXTENDED_CLASS_WAVG, ExtClsWavg]}
+    - {<<: *class, column: EXT_MASH}
+    - {<<: *class, column: EXT_COADD}
     - {column: [WAVG_SPREAD_MODEL_I, SPREAD_MODEL_I], above: 0.005}
+    - {column: TYPE, equals: REX}  # the Legacy Surveys' models, apart from PSF
+    - {column: TYPE, equals: EXP}
+    - {column: TYPE, equals: DEV}
+    - {column: TYPE, equals: SER}
+    - {column: TYPE, equals: COMP}
+    - {column: TYPE, equals: SIMP}
+  bad_flags:
+    - {column: TYPE, equals: DUP}
+    - {column: brick_primary, equals: 0}  # the same source again, from an overlap
   bad_band:
-    - {column: "FLAGS_{band}", above: 3}  # worse than blended
+    - {column: ["FLAGS_{band}", "{band}Flag"], above: 3}  # worse than blended
     - {column: "IMAFLAGS_ISO_{band}", above: 0}

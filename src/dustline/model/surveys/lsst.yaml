@@ -8,6 +8,7 @@ sources: >-
   figures for 15 s; both are quoted at second hand. The errors and the shape of the selection
   function are PS1's, not fitted to Rubin.
 checked_on_real_stars: false
+epoch: 2026.0
 
 bands:  # the transformations start from the public PS1 releases: `offset` is that of ps1_public
   u:
@@ -67,9 +68,13 @@ selection: {forced: true}
 
 columns:
   tags: [rubin, comcam, lsstcam, monster]
+  marks: [refExtendedness, detect_isPrimary]
   photometry:
     - {value: "{band}_psfFlux", err: "{band}_psfFluxErr", unit: nJy}
     - {value: "psFlux_{band}", err: "psFluxErr_{band}", unit: nJy}
+    - {value: "{band}_psfMag", err: "{band}_psfMagErr"}
+    - {value: "{band}_gaap1p0Flux", err: "{band}_gaap1p0FluxErr", unit: nJy}
+    - {value: "{band}_gaapOptimalFlux", err: "{band}_gaapOptimalFluxErr", unit: nJy}
   galaxy:
     - {column: [refExtendedness, extendedness, i_extendedness], above: 0.5}
     - {column: r_extendedness, above: 0.5}

@@ -34,3 +34,11 @@ columns:
   tags: [2mass, tmass, twomass]
   photometry:
     - {value: "{band}_m", err: ["{band}_msigcom", "{band}_cmsig", "{band}_msig", "{band}_m_err"]}
+  galaxy:
+    - {column: [gal_contam, Xflg], equals: 1}  # it is in the catalogue of extended sources
+  bad_flags:
+    - {column: [gal_contam, Xflg], equals: 2}  # it lies on an extended source
+    - {column: [mp_flg, Aflg], equals: 1}      # a known asteroid was there
+  bad_band:
+    - {column: [ph_qual, Qflg], letters: EFUX, bands: [J, H, Ks]}  # a poor fit, or only a limit
+    - {column: [cc_flg, Cflg], letters: pcdsb, bands: [J, H, Ks]}  # an artefact, or a neighbour

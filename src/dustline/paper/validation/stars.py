@@ -30,7 +30,8 @@ def orion_against_gaia(path: Path, settings: Settings) -> dict[str, float]:
 
 
 def m67_against_gaia(path: Path, settings: Settings) -> dict[str, float]:
-    catalog = read_catalog(path, load_model(settings).survey, settings)
+    as_given = settings.changed({"parallax.gaia_zero_point": False, "parallax.max_ruwe": None})
+    catalog = read_catalog(path, load_model(settings).survey, as_given)
     member = np.ma.filled(Table.read(path, unit_parse_strict="silent")["HDBscan_MemProb"], 0) > 0.5
     unsaturated = (catalog.mag > _M67_BRIGHTEST).all(axis=1)
     return against_gaia(

@@ -167,9 +167,15 @@ def _unit(text: str) -> object:
     return known if known is not None and str(known) == text else text.strip("\"' ") or None
 
 
-def write_csv(path: Path, names: Sequence[str], blocks: Iterable[Sequence[Cells]]) -> None:
+def write_csv(
+    path: Path,
+    names: Sequence[str],
+    blocks: Iterable[Sequence[Cells]],
+    comments: Iterable[str] = (),
+) -> None:
     """The cells of a text file are copied as they are."""
     with path.open("wb") as file:
+        file.write("".join(f"# {comment}\n" for comment in comments).encode())
         for k, block in enumerate(blocks):
             flat = list(_flattened(names, block))
             if k == 0:
