@@ -93,7 +93,7 @@ mcmc:                        # the per-star sampler of §5.1 and Appendix A
   evidence_share: 0.05       # of the samples, in the ellipse of Appendix A
 
 profile:                     # reddening along a sightline: §5.3
-  sampler: gibbs             # gibbs, or the paper's ensemble
+  sampler: guided            # guided; gibbs, its slower reference; or the paper's ensemble
   segments: 30               # steps in distance
   chains: 4                  # independent ones for each pixel
   samples: 100               # stored for each pixel
@@ -134,6 +134,9 @@ map:                         # pixels and tiles
   split_above: 400           # a pixel with more usable stars splits in four
   max_stars: 10000           # the most stars, taken at random, behind one profile
   tile_stars: 20000          # about how many rows make a tile; no map depends on it
+  part_mb: 256.0             # of a file, that one of the workflow's jobs reads
+  star_table: fits           # or parquet: a folder, for large runs
+  region: null               # [l, b, radius] in degrees: only these rows are mapped
 
 calibration:                 # the shipped fits; `./run calibration` rebuilds them from the data
   main_sequence:             # Ivezić et al. (2008), lowest power first
@@ -205,6 +208,7 @@ presets:
     map:
       neighbours: false
     profile:
+      sampler: gibbs
       selection: false
       scatter_floor: 0.0
       scatter_share: 0.0

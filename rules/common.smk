@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import dustline
+from dustline.catalogs.portions import divide
 from dustline.errors import InputError
 from dustline.model.survey_file import is_shipped, shipped_surveys, split_names
 from dustline.paper.datasets import datasets
@@ -102,6 +103,28 @@ def code(script):
     """The script, its helpers and the whole library: right for any rule, but it reruns often."""
     shared = helpers(script, "trials") + library("report/**/*", "paper/**/*")
     return sorted({*shared, *MAP_CODE, *PLOT_CODE, *TABLE_CODE, *RECOVERY_CODE})
+
+
+def catalog_parts(paths, chosen):
+    """The file and the portion that each job reads, by the settings under `map`."""
+    try:
+        return [
+            (path, list(portion))
+            for path in paths
+            for portion in divide(Path(path), chosen["part_mb"], chosen["region"])
+        ]
+    except (InputError, OSError):
+        return []  # map_sort will say what is wrong
+
+
+def each_part(step, most=None):
+    """As a rule's input: the folder that a step makes of each part, if there are several."""
+
+    def folders(wildcards):
+        count = len(PARTS[wildcards.field][:most])
+        return [f"{OUT}/{wildcards.field}/.parts/{step}_{k}" for k in range(count) if count > 1]
+
+    return folders
 
 
 def figure(name, folder="figures", category="Figures"):

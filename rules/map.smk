@@ -15,10 +15,16 @@ CATALOGS = {
     "orion": data("fields/Orion_l204.7_b-19.2.h5"),
     "orion_a": data("fields/Orion_A_2mass.fits"),
 }
-MAP_TARGETS, ORION_TARGETS, ORION_A_TARGETS = (
-    [f"{OUT}/{field}/{name}" for name in OUTPUTS if CATALOGS[field]] for field in CATALOGS
-)
 MAP_SETTINGS = settings(*PAPER.keys() - UNUSED_SETTINGS, preset=None)
+IN_PARQUET = MAP_SETTINGS["map"]["star_table"] == "parquet"
+# The first file of a Parquet star table stands for its folder.
+MAP_FILES = ["stars.parquet/000000.parquet", *OUTPUTS[1:]] if IN_PARQUET else OUTPUTS
+MAP_TARGETS, ORION_TARGETS, ORION_A_TARGETS = (
+    [f"{OUT}/{field}/{name}" for name in MAP_FILES if CATALOGS[field]] for field in CATALOGS
+)
+FITTED = ["npz", "parquet"] if IN_PARQUET else ["npz"]
+MOST_CUTS = 256  # each reads the list of every part's rows
+PARTS = {field: catalog_parts(paths, MAP_SETTINGS["map"]) for field, paths in CATALOGS.items()}
 FIELD_SETTINGS = dict.fromkeys(CATALOGS, MAP_SETTINGS)
 FIELD_SETTINGS["orion_a"] = MAP_SETTINGS | {"survey": "ps1_2mass"}  # its file has 2MASS alone
 
@@ -26,6 +32,7 @@ FIELD_SETTINGS["orion_a"] = MAP_SETTINGS | {"survey": "ps1_2mass"}  # its file h
 wildcard_constraints:
     field="|".join(CATALOGS),
     tile=r"\d+",
+    part=r"\d+",
 
 
 rule map:
@@ -43,10 +50,127 @@ rule orion_a:
         ORION_A_TARGETS or str(DATA / "fields/Orion_A_2mass.fits"),
 
 
+# A catalogue of one part is sorted by map_sort alone. With more, these five rules come first.
+rule map_survey:
+    input:
+        code=MAP_CODE,
+        catalogs=lambda wildcards: CATALOGS[wildcards.field],
+    output:
+        temp(f"{OUT}/{{field}}/.parts/survey"),
+    log:
+        f"{OUT}/logs/{{field}}/survey.log",
+    localrule: True
+    conda:
+        ENV
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+    params:
+        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+    script:
+        "scripts/map_parts.py"
+
+
+rule map_parse:
+    input:
+        code=MAP_CODE,
+        survey=f"{OUT}/{{field}}/.parts/survey",
+        catalog=lambda wildcards: PARTS[wildcards.field][int(wildcards.part)][0],
+    output:
+        temp(directory(f"{OUT}/{{field}}/.parts/parsed_{{part}}")),
+    log:
+        f"{OUT}/logs/{{field}}/parse_{{part}}.log",
+    conda:
+        ENV
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+    params:
+        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        portion=lambda wildcards: PARTS[wildcards.field][int(wildcards.part)][1],
+    script:
+        "scripts/map_parts.py"
+
+
+rule map_settle:
+    input:
+        code=MAP_CODE,
+        survey=f"{OUT}/{{field}}/.parts/survey",
+        parsed=each_part("parsed"),
+    output:
+        temp(f"{OUT}/{{field}}/.parts/settled"),
+    log:
+        f"{OUT}/logs/{{field}}/settle.log",
+    localrule: True
+    conda:
+        ENV
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+    params:
+        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+    script:
+        "scripts/map_parts.py"
+
+
+rule map_deal:
+    input:
+        code=MAP_CODE,
+        survey=f"{OUT}/{{field}}/.parts/survey",
+        settled=f"{OUT}/{{field}}/.parts/settled",
+        parsed=f"{OUT}/{{field}}/.parts/parsed_{{part}}",
+    output:
+        temp(directory(f"{OUT}/{{field}}/.parts/dealt_{{part}}")),
+    log:
+        f"{OUT}/logs/{{field}}/deal_{{part}}.log",
+    conda:
+        ENV
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+    params:
+        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+    script:
+        "scripts/map_parts.py"
+
+
+rule map_cut:
+    input:
+        code=MAP_CODE,
+        survey=f"{OUT}/{{field}}/.parts/survey",
+        settled=f"{OUT}/{{field}}/.parts/settled",
+        dealt=each_part("dealt"),
+    output:
+        temp(directory(f"{OUT}/{{field}}/.parts/cut_{{part}}")),
+    log:
+        f"{OUT}/logs/{{field}}/cut_{{part}}.log",
+    conda:
+        ENV
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+    params:
+        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        shares=lambda wildcards: len(each_part("cut", MOST_CUTS)(wildcards)),
+    script:
+        "scripts/map_parts.py"
+
+
 checkpoint map_sort:
     input:
         code=MAP_CODE,
         catalogs=lambda wildcards: CATALOGS[wildcards.field],
+        shares=each_part("cut", MOST_CUTS),
+        settled=lambda wildcards: [
+            f"{OUT}/{wildcards.field}/.parts/{name}"
+            for name in ("survey", "settled")
+            if len(PARTS[wildcards.field]) > 1
+        ],
     output:
         tiles=temp(directory(f"{OUT}/{{field}}/.tiles")),
     log:
@@ -68,7 +192,7 @@ rule map_fit:
         code=MAP_CODE,
         tiles=f"{OUT}/{{field}}/.tiles",
     output:
-        temp(f"{OUT}/{{field}}/.fitted/{{tile}}.npz"),
+        [temp(f"{OUT}/{{field}}/.fitted/{{tile}}.{end}") for end in FITTED],
     log:
         f"{OUT}/logs/{{field}}/tile_{{tile}}.log",
     retries: 2
@@ -91,7 +215,8 @@ rule map_merge:
         code=MAP_CODE + library("report/**/*"),
         tiles=f"{OUT}/{{field}}/.tiles",
         fitted=lambda wildcards: [
-            f"{OUT}/{wildcards.field}/.fitted/{tile}.npz"
+            f"{OUT}/{wildcards.field}/.fitted/{tile}.{end}"
+            for end in FITTED
             for tile in sorted(
                 (
                     path.stem
@@ -103,7 +228,7 @@ rule map_merge:
             )
         ],
     output:
-        [update(f"{OUT}/{{field}}/{name}") for name in OUTPUTS],
+        [update(f"{OUT}/{{field}}/{name}") for name in MAP_FILES],
     log:
         f"{OUT}/logs/{{field}}/merge.log",
     conda:

@@ -92,7 +92,7 @@ def test_options_reach_the_stored_settings(folder, tmp_path, capsys):
     with h5py.File(tmp_path / "map.h5") as file:
         config = json.loads(file.attrs["config"])
         assert list(file["pixel_info"]["nside"]) == [8]
-    assert config["parallax"] == {"use": False, "zero_point_mas": -0.01}
+    assert config["parallax"].items() >= {"use": False, "zero_point_mas": -0.01}.items()
     assert (config["seed"], config["error_floor"], config["map"]["max_stars"]) == (3, 0.01, 99)
     assert config["population"]["binary_fraction"] == 0
 

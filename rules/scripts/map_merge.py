@@ -10,6 +10,10 @@ from dustline.report.page import render
 from dustline.settings import load_settings
 
 job = Job()
-tiles, fitted = Path(job.input.tiles), [Path(path) for path in job.input.fitted]
+tiles, fitted = (
+    Path(job.input.tiles),
+    [Path(path) for path in job.input.fitted if path.endswith(".npz")],
+)
+
 settings = load_settings(None, job.config | {"survey": Index.read(tiles).survey})
-merge_tiles(tiles, fitted, settings, Path(job.output[0]).parent, render)
+merge_tiles(tiles, fitted, settings, Path(job.output[-1]).parent, render)

@@ -1,4 +1,4 @@
-"""Sort the catalogues of one map into tiles."""
+"""Sort the catalogues of one map into tiles, or gather the tiles that other jobs cut."""
 
 import logging
 from pathlib import Path
@@ -7,7 +7,8 @@ from job import Job
 
 from dustline.arguments import as_sources
 from dustline.catalogs.find_survey import with_survey
-from dustline.maps.partition import sort_into_tiles
+from dustline.maps.partition import gather_tiles, sort_into_tiles
+from dustline.maps.parts import Settled
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
 
@@ -15,5 +16,11 @@ job = Job()
 logging.basicConfig(level=logging.INFO, format="%(message)s")
 folder = Path(job.output.tiles)
 folder.mkdir()
-sources = as_sources(job.input.catalogs)
-sort_into_tiles(sources, load_model(with_survey(sources, load_settings(None, job.config))), folder)
+settings = load_settings(None, job.config)
+if job.input.shares:
+    survey, settled = map(Path, job.input.settled)
+    model = load_model(settings.changed({"survey": survey.read_text()}))
+    gather_tiles([Path(path) for path in job.input.shares], Settled.read(settled), model, folder)
+else:
+    sources = as_sources(job.input.catalogs)
+    sort_into_tiles(sources, load_model(with_survey(sources, settings)), folder)

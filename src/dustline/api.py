@@ -1,8 +1,9 @@
 """The Python twin of each command.
 
 `**options` are the command line's options: survey, preset, engine, templates,
-luminosity_function, error_floor, parallax, nside, segments, seed, cores, progress, and settings,
-a dict such as {"map.split_above": 200}. E(B-V) is on the SFD scale. Bad input raises InputError.
+luminosity_function, error_floor, parallax, nside, segments, region, seed, cores, progress, and
+settings, a dict such as {"map.split_above": 200}. E(B-V) is on the SFD scale. Bad input raises
+InputError.
 
 Each function imports what it needs, so that a query never waits for the engines.
 """
@@ -23,8 +24,9 @@ from astropy.table import Table
 from dustline import arguments
 from dustline.arguments import Options, PathLike
 from dustline.errors import InputError
+from dustline.files import refuse_overwrite, written_aside
 from dustline.maps.store import SFD_SCALE, open_map
-from dustline.stars.tally import announce, count_wide, doubt_distances
+from dustline.stars.tally import announce
 
 if TYPE_CHECKING:
     from dustline.model.photometry import Catalog
@@ -40,42 +42,29 @@ def fit_stars(
     *,
     surfaces: bool = False,
     dust: PathLike | None = None,
+    keep: bool = True,
     **options: Unpack[Options],
-) -> Table:
+) -> Table | None:
     """Fit each row of a catalogue (a path, a table or a data frame), and return the star table.
 
     With `surfaces`, the returned table has a column "surface" of densities p(μ, E), 240 kB a
     star, whose axes are meta["mu"] and meta["ebv"]. They are not written to `output`.
     With `dust`, a map in the Bayestar layout, the table also has mu_map_* and ebv_map_*.
+    With `keep=False` the rows stream to `output` in bounded memory, and None is returned.
     """
-    from dustline.catalogs.write import write_table
-    from dustline.maps.given import infer_given_map
-    from dustline.stars.infer import infer_stars, map_columns
+    from dustline.maps.star_table import StarRun
 
-    source = arguments.as_source(catalog)
-    model = arguments.model_for(options, [source])
+    if not keep and (surfaces or output is None):
+        raise InputError("with keep=False, give an output and ask for no surfaces")
+    source, settings = arguments.as_source(catalog), arguments.settings_for(options)
     cores, progress = arguments.cores_for(options), options.get("progress", True)
     with nullcontext() if dust is None else open_map(Path(dust).expanduser()) as file:
         inputs = [source] if file is None else [source, file.filename]
-        path = None if output is None else arguments.checked_output(output, _TABLES, inputs, model)
-        stars, simulated = _read(source, model)
-        if file is None:
-            fits = infer_stars(stars, model, keep_surfaces=surfaces, cores=cores, progress=progress)
-            columns, mu = fits.columns(stars), fits.percentiles[:, 0]
-        else:
-            fits, given = infer_given_map(stars, model, file, surfaces, cores, progress)
-            columns, mu = fits.columns(stars) | map_columns(given), given[:, 0]
-    announce(statuses := Counter(fits.status.tolist()))
-    doubt_distances(count_wide(fits.status, mu[:, 0], mu[:, -1]), statuses["ok"], dust is not None)
-    comments = [SFD_SCALE, "SIMULATED input"] if simulated else [SFD_SCALE]
-    table = Table(columns, meta={"comments": comments})
-    if path:
-        write_table(table, path)
-        log.info(f"wrote {path}. {SFD_SCALE}")
-    if fits.surfaces is not None:
-        table["surface"] = fits.surfaces.dense()
-        table.meta.update(mu=fits.surfaces.grid.mu, ebv=fits.surfaces.grid.ebv)
-    return table
+        path = (
+            None if output is None else arguments.checked_output(output, _TABLES, inputs, settings)
+        )
+        model = arguments.model_for(settings, [source])
+        return StarRun(model, file, cores, progress, surfaces).run(source, path, keep)
 
 
 def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Table:
@@ -84,17 +73,19 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
     The folder `output` gets map.h5, stars.fits and report.html. After a stop, the same call
     resumes from the finished tiles.
     """
-    from dustline.maps import OUTPUTS
+    from dustline.maps import OUTPUTS, PARQUET_OUTPUTS
     from dustline.maps.pixels import centres
     from dustline.maps.run import build_map
     from dustline.report.page import render
     from dustline.stars.law import RegionLaw, announce_laws
 
-    sources = arguments.as_sources(catalogs)
-    model = arguments.model_for(options, sources)
+    sources, settings = arguments.as_sources(catalogs), arguments.settings_for(options)
     cores, folder = arguments.cores_for(options), Path(output).expanduser()
-    for name in OUTPUTS:
-        arguments.checked_output(folder / name, (Path(name).suffix,), sources, model)
+    outputs = OUTPUTS if settings.map.star_table == "fits" else PARQUET_OUTPUTS
+    refuse_overwrite(folder / outputs[0], sources)
+    for name in set(outputs) & set(OUTPUTS):
+        arguments.checked_output(folder / name, (Path(name).suffix,), sources, settings)
+    model = arguments.model_for(settings, sources)
     try:
         build_map(sources, model, folder, cores, options.get("progress", True), render)
     except OSError as error:
@@ -102,7 +93,7 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
     with open_map(folder) as file:
         pixels, laws = file["pixel_info"][:], file["extinction_law"][:]
     announce_laws(laws[list(RegionLaw._fields)].tolist(), model)
-    log.info(f"wrote {', '.join(OUTPUTS)} to {folder}. {SFD_SCALE}")
+    log.info(f"wrote {', '.join(outputs)} to {folder}. {SFD_SCALE}")
     table = Table(pixels)
     table["l"], table["b"] = centres(pixels)
     for flag in ("converged", "at_edge"):
@@ -212,8 +203,8 @@ def make_mock(
     radius = arguments.number(radius, units.deg, "the radius", 0, 180)
     scatter = arguments.number(scatter, units.mag, "the scatter", 0, 10)
     reddening = mocks.clouds([arguments.cloud(cloud) for cloud in clouds], scatter)
-    model = arguments.model_for(options)
-    path = None if output is None else arguments.checked_output(output, _TABLES, [], model)
+    model = arguments.model_for(settings := arguments.settings_for(options))
+    path = None if output is None else arguments.checked_output(output, _TABLES, [], settings)
     rng = np.random.default_rng(int(model.settings.seed))
     table = mocks.draw_stars(model, float(l), float(b), n, reddening, rng, radius_deg=radius)
     if path:
@@ -227,25 +218,29 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
 
     `meta` is the whole summary. It is written to `output`, a .json, with a figure beside it.
     """
+    from tqdm import tqdm
+
     from dustline.dust import cloud
     from dustline.dust.grids import even_grid
-    from dustline.files import written_aside
     from dustline.report import style
     from dustline.report.cloud import draw
     from dustline.stars.infer import infer_stars
     from dustline.stars.law import announce_laws, measure_field
 
-    source = arguments.as_source(catalog)
-    model = even_grid(arguments.model_for(options, [source]))
+    source, settings = arguments.as_source(catalog), arguments.settings_for(options)
     if output is not None:
-        path = arguments.checked_output(output, (".json",), [source], model)
-        picture = arguments.checked_output(path.with_suffix(".png"), (".png",), [source], model)
+        path = arguments.checked_output(output, (".json",), [source], settings)
+        picture = arguments.checked_output(path.with_suffix(".png"), (".png",), [source], settings)
+    model = even_grid(arguments.model_for(settings, [source]))
     cores, progress = arguments.cores_for(options), options.get("progress", True)
     stars, simulated = _read(source, model)
     region = measure_field(stars, model)
     announce_laws([region], model)
     law = model.law(region.r_v, region.r_v_err)
-    fits = infer_stars(stars, model, law=law, keep_surfaces=True, cores=cores, progress=progress)
+    with tqdm(total=len(stars), unit="star", delay=1, disable=None if progress else True) as bar:
+        fits = infer_stars(
+            stars, model, law=law, keep_surfaces=True, cores=cores, on_rows=bar.update
+        )
     announce(Counter(fits.status.tolist()))
     fitted = cloud.fit_cloud(stars, fits, model, np.random.default_rng(int(model.settings.seed)))
     summary = {**fitted.summary(), "simulated": simulated, "reddening_scale": SFD_SCALE}

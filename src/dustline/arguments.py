@@ -17,6 +17,7 @@ from dustline.files import refuse_overwrite
 
 if TYPE_CHECKING:
     from dustline.model.stellar import Model
+    from dustline.settings import Settings
 
 PathLike = str | os.PathLike[str]
 
@@ -33,6 +34,7 @@ class Options(TypedDict, total=False):
     parallax: bool | None
     nside: int | None
     segments: int | None
+    region: Any
     seed: int | None
     settings: Mapping[str, Any] | None
     cores: int | None
@@ -45,12 +47,11 @@ _SETTING_OF_OPTION = {
     "parallax": "parallax.use",
     "nside": "map.nside",
     "segments": "profile.segments",
+    "region": "map.region",
 }
 
 
-def model_for(options: Options, sources: Sequence[Any] = ()) -> "Model":
-    """Unless the options name a survey, it is that of the catalogues in `sources`."""
-    from dustline.model.stellar import load_model
+def settings_for(options: Options) -> "Settings":
     from dustline.schema import merge
     from dustline.settings import load_settings
 
@@ -61,14 +62,29 @@ def model_for(options: Options, sources: Sequence[Any] = ()) -> "Model":
         raise InputError('settings must be a dict, such as {"map.split_above": 200}')
     if "error_floor" in given:
         given["error_floor"] = number(given["error_floor"], units.mag, "the error floor", 0, 1)
+    if "region" in given:
+        given["region"] = _region(given["region"])
     named = {key: given[name] for name, key in _SETTING_OF_OPTION.items() if name in given}
     changes = merge(merge({}, given.get("settings", {})), named)
-    settings = load_settings(given.get("preset"), changes)
-    if sources:
-        from dustline.catalogs.find_survey import with_survey
+    return load_settings(given.get("preset"), changes)
 
-        settings = with_survey(sources, settings)
-    return load_model(settings)
+
+def model_for(settings: "Settings", sources: Sequence[Any] = ()) -> "Model":
+    """Unless the settings name a survey, it is that of the catalogues in `sources`."""
+    from dustline.catalogs.find_survey import with_survey
+    from dustline.model.stellar import load_model
+
+    return load_model(with_survey(sources, settings) if sources else settings)
+
+
+def _region(region: Any) -> list[float]:
+    """From (l, b, radius), or (SkyCoord, radius)."""
+    if not isinstance(region, tuple | list) or len(region) not in (2, 3):
+        raise InputError("a region is (l, b, radius), or (SkyCoord, radius)")
+    l, b, _ = galactic(region[0] if len(region) == 2 else region[:2])
+    if l.ndim or b.ndim:
+        raise InputError("a region has one centre: give a single position")
+    return [float(l), float(b), number(region[-1], units.deg, "the region's radius", 1e-6, 180)]
 
 
 def named_columns(settings: Mapping[str, Any] | None, command: str) -> dict[str, Any]:
@@ -181,7 +197,7 @@ def as_source(catalog: Any) -> Any:
     """A table as it is, or a path as a Path."""
     if isinstance(catalog, str | os.PathLike):
         path = Path(catalog).expanduser()
-        if not os.path.isfile(path):
+        if not (os.path.isfile(path) or os.path.isdir(path)):
             cause = "is not a regular file" if os.path.exists(path) else "does not exist"
             raise InputError(f"{path} {cause}: give the path of a catalogue")
         return path
@@ -199,7 +215,7 @@ def checked_output(
     output: PathLike,
     suffixes: tuple[str, ...],
     sources: Iterable[Any],
-    model: "Model | None" = None,
+    settings: "Settings | None" = None,
 ) -> Path:
     """Refuse an output that cannot be written or that is one of the inputs; make its folder."""
     path = Path(output).expanduser()
@@ -207,8 +223,8 @@ def checked_output(
         raise InputError(f"the output {path} must end in {' or '.join(suffixes)}")
     if os.path.exists(path) and not path.is_file():
         raise InputError(f"the output {path} is a folder or a device: choose another name")
-    own_files = [getattr(model.settings, key) for key in _FILE_SETTINGS] if model else []
-    own_files += model.settings.survey.split("+") if model else []
+    own_files = [getattr(settings, key) for key in _FILE_SETTINGS] if settings else []
+    own_files += settings.survey.split("+") if settings else []
     refuse_overwrite(path, [*sources, *own_files])
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

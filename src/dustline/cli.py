@@ -1,6 +1,8 @@
 """The command line. Each command parses its arguments, calls its twin in api.py, and prints."""
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import re
@@ -13,7 +15,7 @@ import dustline
 from dustline.errors import InputError
 
 _SCALE = "E(B-V) is on the scale of the SFD map throughout."
-_CATALOG = "a table of photometry as the archive gave it: CSV, FITS, VOTable, Parquet, HDF5, ..."
+_CATALOG = "a table of photometry as the archive gave it: CSV, FITS, VOTable, Parquet, HATS, ..."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,6 +38,10 @@ class _Version(argparse.Action):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 2 for bad input, whose cause is one line on stderr."""
+    if argv is None:
+        # Collecting garbage among the libraries' objects takes a fifth of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     argv = list(sys.argv[1:] if argv is None else argv)
     log, handler = logging.getLogger("dustline"), _Console()
     log.addHandler(handler)
@@ -107,7 +113,7 @@ def _run(command: str, **given: Any) -> None:
     elif command == "cloud":
         dustline.fit_cloud(**given)
     else:
-        dustline.fit_stars(**given)
+        dustline.fit_stars(**given, keep=False)
 
 
 def _fetch(l: Any, b: Any, ra: Any, dec: Any, **given: Any) -> None:
@@ -216,6 +222,14 @@ def _parser() -> argparse.ArgumentParser:
         type=int,
         metavar="N",
         help="steps in distance (default: 30; 120 are 6%% each)",
+    )
+
+    map_.add_argument(
+        "--region",
+        type=float,
+        nargs=3,
+        metavar=("L", "B", "RADIUS"),
+        help="map only this cone, in degrees; of a HATS folder, only its partitions are read",
     )
 
     query = command(

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -28,6 +29,13 @@ def written_aside(path: str | os.PathLike) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             aside.unlink()
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # some disks have no hard links
+        shutil.copyfile(source, target)
 
 
 def refuse_overwrite(output: str | os.PathLike, inputs: Iterable[object]) -> None:

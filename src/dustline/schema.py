@@ -19,9 +19,13 @@ class Loader(yaml.SafeLoader):
     """Safe YAML that also reads 1e-3 as a number, as people expect."""
 
 
-Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
-)
+class QuickLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """The same and ten times faster, for our own files: deep nesting could crash it."""
+
+
+_EXPONENT = re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
+for _loader in (Loader, QuickLoader):
+    _loader.add_implicit_resolver("tag:yaml.org,2002:float", _EXPONENT, "-+.0123456789")
 
 
 class _UnknownKey(ValueError):

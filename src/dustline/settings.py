@@ -13,7 +13,7 @@ import yaml
 from pydantic import Field, field_validator, model_validator
 
 from dustline.errors import InputError
-from dustline.schema import Loader, Section, checked, key, merge
+from dustline.schema import Loader, QuickLoader, Section, checked, key, merge
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the workflow inside the package; a checkout has it at its root.
@@ -141,7 +141,9 @@ class SystematicsSettings(Section):
 
 
 class ProfileSettings(Section):
-    sampler: Literal["gibbs", "ensemble"] = key("gibbs", "gibbs, or the paper's ensemble")
+    sampler: Literal["guided", "gibbs", "ensemble"] = key(
+        "guided", "guided; gibbs, its slower reference; or the paper's ensemble"
+    )
     segments: int = key(30, "steps in distance", ge=2, le=500)
     chains: int = key(4, "independent ones for each pixel", ge=2, le=64)
     samples: int = key(100, "stored for each pixel", ge=1, le=100_000)
@@ -177,6 +179,18 @@ class MapSettings(Section):
     split_above: int = key(400, "a pixel with more usable stars splits in four", ge=1)
     max_stars: int = key(10_000, "the most stars, taken at random, behind one profile", ge=1)
     tile_stars: int = key(20_000, "about how many rows make a tile; no map depends on it", ge=1)
+    part_mb: float = key(256.0, "of a file, that one of the workflow's jobs reads", gt=0)
+    star_table: Literal["fits", "parquet"] = key("fits", "or parquet: a folder, for large runs")
+    region: list[float] | None = key(None, "[l, b, radius] in degrees: only these rows are mapped")
+
+    @field_validator("region")
+    @classmethod
+    def _is_a_cone(cls, region: list[float] | None) -> list[float] | None:
+        if region is not None and not (
+            len(region) == 3 and abs(region[1]) <= 90 and 0 < region[2] <= 180
+        ):
+            raise ValueError("give l, a latitude b, and a radius above 0, in degrees")
+        return region
 
 
 class MainSequenceSettings(Section):
@@ -336,6 +350,7 @@ PRESETS: dict[str, Any] = {
         "grid": {"deepen": False},
         "map": {"neighbours": False},
         "profile": {
+            "sampler": "gibbs",
             "selection": False,
             "scatter_floor": 0.0,
             "scatter_share": 0.0,
@@ -368,7 +383,7 @@ def load_settings(preset: str | None = None, changes: Mapping[str, Any] | None =
 @functools.cache
 def _config_file() -> dict[str, Any]:
     """It repeats the defaults, unless the owner of a checkout has edited it."""
-    return yaml.load((WORKFLOW_DIR / "config.yaml").read_text(encoding="utf-8"), Loader) or {}
+    return yaml.load((WORKFLOW_DIR / "config.yaml").read_text(encoding="utf-8"), QuickLoader) or {}
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

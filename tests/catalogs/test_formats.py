@@ -168,7 +168,7 @@ def test_what_is_not_a_table(read, tmp_path):
     for path, cause in {
         "image.fits": "no table",
         "absent": "No such file",
-        ".": "directory",
+        ".": "folder with no Parquet",
     }.items():
         with pytest.raises(InputError, match=cause):
             read(tmp_path / path)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from dustline.catalogs import open_text
 from dustline.catalogs.open_text import MAX_LINE_LENGTH
 from dustline.errors import InputError
 
@@ -220,3 +222,27 @@ def test_blank_cells_and_units_of_a_ruled_table(stars, read, read_text, assert_s
     rows = [stars.colnames, ["", "rad", "deg"] + ["mag"] * 10, ["-" * 20] * 13, *rows]
     ruled = "".join(" ".join(cell.rjust(20) for cell in row) + "\n" for row in rows)
     assert_same(read_text(ruled), read(stars), rtol=1e-12)
+
+
+CELLS = [*["1.5", "-2", "x"] * 4, "", " 7", '"q"', '"a b"', '5"', "#", "--", "é"]
+
+
+@given(
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=3, max_size=5), min_size=1, max_size=12),
+    st.sampled_from(",; \t"),
+    st.sampled_from(["\n", "\r\n"]),
+)
+@settings(max_examples=300)
+def test_whole_blocks_are_split_as_their_lines_are(tmp_path_factory, rows, delimiter, end):
+    rows = [["ra", "dec", "g", "g_err"], *[["1.5", "2", "3", "4"]] * 3, *rows]
+    path = tmp_path_factory.getbasetemp() / "blocks.txt"
+    path.write_bytes("".join(delimiter.join(row) + end for row in rows).encode())
+
+    def cells():
+        chunks = list(open_text.text_table(path, rows[0].__contains__).read([0, 1, 2, 3], 5))
+        return [[x for chunk in chunks for x in chunk[k].tolist()] for k in range(-1, 4)]
+
+    with mock.patch.object(open_text, "_BLOCK_CHARACTERS", 1):
+        quickly = cells()
+    with mock.patch.object(open_text, "_first_row", return_value=None):
+        assert quickly == cells()

@@ -15,7 +15,7 @@ from astropy.table import Table, vstack
 
 from dustline import InputError, fit_stars, make_map, make_mock
 from dustline.maps import OUTPUTS, run
-from dustline.maps import partition as tiles
+from dustline.maps import parts as reading
 
 # Short chains: these tests compare runs with each other, and none needs to converge.
 QUICK = {
@@ -102,7 +102,7 @@ def test_stars_are_those_of_fit_stars_in_input_order(unbroken, catalog):
 
 
 def test_cores_files_order_and_tile_size_change_nothing(unbroken, stars, tmp_path, monkeypatch):
-    monkeypatch.setattr(tiles, "BLOCK_ROWS", 17)
+    monkeypatch.setattr(reading, "BLOCK_ROWS", 17)
     shuffled = stars[np.random.default_rng(0).permutation(len(stars))]
     parts = [shuffled[:100], shuffled[100:101], shuffled[101:]]
     quick_map(parts, tmp_path, {"map.tile_stars": 10_000}, cores=2)

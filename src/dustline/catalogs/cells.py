@@ -35,6 +35,7 @@ class RawTable:
     bayestar: bool = False
     decimal_comma: bool = False
     preamble: str = ""  # what the file says of itself, above its rows
+    position: tuple[str, ...] = ()  # the columns of ra and dec, if it names them
 
 
 def corrupt(cause: str) -> InputError:
@@ -69,11 +70,25 @@ def numbers(cells: Cells, decimal_comma: bool = False) -> np.ndarray:
         with np.errstate(all="ignore"):
             values = np.ma.filled(cells.astype(float), np.nan)
     else:
-        values = _parse_numbers(pc.ascii_trim_whitespace(texts(cells)), decimal_comma)
+        values = _parse_numbers(texts(cells), decimal_comma)
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def _plain_numbers(text: pa.StringArray) -> np.ndarray | None:
+    """None unless each cell is empty or a bare number."""
+    empty = pc.equal(pc.binary_length(text), 0)
+    filled = pc.if_else(empty, None, text) if empty.true_count else text
+    try:
+        filled[:20].cast(pa.float64())  # a cast goes on to the end even if it has failed
+        return filled.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+
+
 def _parse_numbers(text: pa.StringArray, decimal_comma: bool) -> np.ndarray:
+    if (values := _plain_numbers(text)) is not None:
+        return values
+    text = pc.ascii_trim_whitespace(text)
     text = pc.if_else(pc.is_in(text, _NO_VALUE), "nan", text)
     pointed = pc.replace_substring(text, ",", ".") if decimal_comma else text
     with contextlib.suppress(pa.ArrowInvalid):
@@ -117,7 +132,9 @@ def angles(cells: Cells, hours: bool) -> tuple[np.ndarray, np.ndarray]:
     degrees = np.full(len(cells), np.nan)
     if holds_numbers(cells):
         return numbers(cells), degrees
-    text = pc.utf8_trim_whitespace(texts(cells))
+    if (values := _plain_numbers(text := texts(cells))) is not None:
+        return numbers(values), degrees
+    text = pc.utf8_trim_whitespace(text)
     bare = pc.if_else(pc.equal(text, ""), "nan", text)
     with contextlib.suppress(pa.ArrowInvalid):
         return numbers(bare.cast(pa.float64()).to_numpy()), degrees

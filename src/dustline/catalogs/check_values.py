@@ -3,7 +3,6 @@
 import itertools
 import logging
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from dustline.catalogs.clean_rows import (
 from dustline.catalogs.find_columns import Layout, Position
 from dustline.catalogs.find_depth import Depth
 from dustline.catalogs.parallaxes import ZERO_POINTS
+from dustline.catalogs.write import fits_column
 from dustline.errors import InputError
 
 log = logging.getLogger("dustline")
@@ -29,55 +29,80 @@ log = logging.getLogger("dustline")
 MAX_BAD_SHARE = 0.05  # past this share of the rows, and past one row, the file is at fault
 
 
-def check_values(chunks: Iterable[Rows], layout: Layout, label: str) -> Choices:
-    """Count under each unit that the columns may be in; then choose, warn, refuse and log."""
-    counts: Counter = Counter()
-    positions, bands, parallax = _PositionCheck(layout), _BandCheck(layout), _ParallaxCheck(layout)
-    example = ""
-    for rows in chunks:
-        positions.add(rows)
-        bands.add(rows)
-        parallax.add(rows)
-        counts["rows"] += len(rows.ids)
+class Checks:
+    """Counts under each unit that the columns may be in. Those of a file's parts add up."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.example, self.id_bytes = layout, "", 1
+        self.counts: Counter = Counter()
+        self.positions, self.bands = _PositionCheck(layout), _BandCheck(layout)
+        self.parallax = _ParallaxCheck(layout)
+
+    def add(self, rows: Rows) -> None:
+        counts, ids = self.counts, rows.ids
+        for check in (self.positions, self.bands, self.parallax):
+            check.add(rows)
+        counts["rows"] += len(ids)
         counts["malformed"] += rows.malformed.sum()
-        counts["ids", rows.ids.dtype.kind] += 1
-        counts["negative ids"] += rows.ids.dtype.kind == "i" and rows.ids.min() < 0
+        counts["ids", ids.dtype.kind] += 1
+        counts["negative ids"] += ids.dtype.kind == "i" and ids.min() < 0
         counts["unreadable"] += len(rows.unreadable)
-        example = example or next(iter(rows.unreadable), "")
-
-    total, malformed = counts["rows"], counts["malformed"]
-    if not total:
-        raise InputError("it has a header but no rows: check the query that made it")
-    if malformed > max(1, total / 2):
-        raise InputError(
-            f"{malformed} of its {total} rows do not have the header's number of cells: "
-            "name every column, and quote cells that hold the separator"
+        self.example = self.example or next(iter(rows.unreadable), "")
+        longest = (
+            fits_column(ids) if ids.dtype.kind == "U" else np.array([ids.min(), ids.max()], "S")
         )
-    warnings: list[str] = []
-    position_units = positions.choose(warnings)
-    band_units, limits, notes = bands.choose(warnings)
-    parallax_units = parallax.choose(warnings, notes)
-    if counts["unreadable"]:
-        warnings.append(
-            f"{counts['unreadable']} cell(s) such as {example} are not numbers, "
-            "and count as missing"
-        )
-    if malformed:
-        warnings.append(f"{malformed} row(s) do not line up with the header")
-    for warning in warnings + layout.warnings:
-        log.warning(f"{label}: {warning}")
-    _log_columns(layout, [x for x, _ in position_units], notes, f"{label}: {total:,} rows")
+        self.id_bytes = max(self.id_bytes, int(np.char.str_len(longest).max()))
 
-    text_ids = counts["ids", "U"] or (counts["ids", "u"] and counts["negative ids"])
-    id_type = str if text_ids else np.uint64 if counts["ids", "u"] else np.int64
-    return Choices(id_type, position_units, band_units, limits, parallax_units)
+    def join(self, later: "Checks") -> None:
+        """Add the counts of the rows that follow."""
+        for key, (row, where) in later.positions.examples.items():
+            self.positions.examples.setdefault(key, (row + self.counts["rows"], where))
+        for key, depth in later.bands.depths.items():
+            self.bands.depths[key].implied += depth.implied
+        self.counts.update(later.counts)
+        for name in ("positions", "bands", "parallax"):
+            getattr(self, name).counts.update(getattr(later, name).counts)
+        self.example = self.example or later.example
+        self.id_bytes = max(self.id_bytes, later.id_bytes)
+
+    def choose(self, label: str) -> Choices:
+        """Settle the units and the depth; warn, refuse and log."""
+        layout, counts = self.layout, self.counts
+        total, malformed = counts["rows"], counts["malformed"]
+        if not total:
+            raise InputError("it has a header but no rows: check the query that made it")
+        if malformed > max(1, total / 2):
+            raise InputError(
+                f"{malformed} of its {total} rows do not have the header's number of cells: "
+                "name every column, and quote cells that hold the separator"
+            )
+        warnings: list[str] = []
+        position_units = self.positions.choose(warnings)
+        band_units, limits, notes = self.bands.choose(warnings)
+        parallax_units = self.parallax.choose(warnings, notes)
+        if counts["unreadable"]:
+            warnings.append(
+                f"{counts['unreadable']} cell(s) such as {self.example} are not numbers, "
+                "and count as missing"
+            )
+        if malformed:
+            warnings.append(f"{malformed} row(s) do not line up with the header")
+        for warning in warnings + layout.warnings:
+            log.warning(f"{label}: {warning}")
+        _log_columns(layout, [x for x, _ in position_units], notes, f"{label}: {total:,} rows")
+
+        text_ids = counts["ids", "U"] or (counts["ids", "u"] and counts["negative ids"])
+        id_type = np.dtype(
+            f"U{self.id_bytes}" if text_ids else "u8" if counts["ids", "u"] else "i8"
+        )
+        return Choices(total, id_type, position_units, band_units, limits, parallax_units)
 
 
 class _PositionCheck:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.counts: Counter = Counter()
-        self.examples: dict[Any, str] = {}
+        self.examples: dict[Any, tuple[int, str]] = {}
 
     def add(self, rows: Rows) -> None:
         counts = self.counts
@@ -96,8 +121,8 @@ class _PositionCheck:
                 if len(readings) == 2:
                     readings[n].append(np.radians(to_galactic(position, lon, lat)))
                 for row in np.flatnonzero(off_sky)[:1]:
-                    where = f"row {counts['rows'] + row + 1} has {lon[row]:g}°, {lat[row]:g}°"
-                    self.examples.setdefault((n, units), where)
+                    where = f"{lon[row]:g}°, {lat[row]:g}°"
+                    self.examples.setdefault((n, units), (counts["rows"] + row + 1, where))
             counts["fractions", n] += sum(
                 (np.fmax(*rows.angles[x]) % 1 > 0).sum() for x in (position.lon, position.lat)
             )
@@ -142,9 +167,10 @@ class _PositionCheck:
                 "to choose, name a pair with --set columns.ra=NAME or columns.l=NAME"
             )
         if off_sky:
+            row, where = self.examples[best, units[best]]
             fault = (
                 f"{off_sky} of {placed} positions have a latitude past ±90° or a longitude past "
-                f"360° ({self.examples[best, units[best]]})"
+                f"360° (row {row} has {where})"
             )
             if off_sky == placed or off_sky > max(1, MAX_BAD_SHARE * placed):
                 raise InputError(f"{fault}: check the order and the unit of {names}")

@@ -50,7 +50,8 @@ class Rows:
 class Choices:
     """What check_values.py settles from the whole file."""
 
-    id_type: type
+    rows: int
+    id_type: np.dtype  # as text, it has room for the longest id in UTF-8
     positions: list[tuple[Position, tuple[float, float]]]  # each with its units
     band_units: dict[int, u.UnitBase]
     limits: dict[int, float]  # for the rows that state none
@@ -134,8 +135,7 @@ def clean(rows: Rows, layout: Layout, choices: Choices) -> Catalog:
     }
     first_fault = np.select([faults[name] for name in STATUSES], range(len(STATUSES)), -1)
     status = np.array([*STATUSES, OK])[first_fault]
-    as_text = choices.id_type is str
-    ids = np.array(rows.ids.tolist(), str) if as_text else rows.ids.astype(choices.id_type)
+    ids = rows.ids.astype(choices.id_type)
     return Catalog(ids, l, b, mag, err, limit, *_parallax(rows, layout, choices), status)
 
 
@@ -209,7 +209,8 @@ def photometry(rows: Rows, layout: Layout, k: int, unit: u.UnitBase) -> tuple[np
             mag, err = -2.5 * np.log10(flux), 2.5 / np.log(10) * err / value
         else:
             mag, err = value * unit.to(u.mag), err * unit.to(u.mag)
-            if "asinh_softening" in described and not layout.prepared:
+            in_flux = layout.settings.detection == "measured"  # the paper's noise is in magnitude
+            if "asinh_softening" in described and in_flux and not layout.prepared:
                 # Short of the limit, the two kinds differ by a small part of the error. A precise
                 # magnitude past it is from a deeper catalogue, with a smaller softening.
                 past = _is_magnitude(mag) & (mag > described["limit"]) & (err > _ASINH_ERROR)

@@ -15,6 +15,7 @@ from astropy import units as u
 
 from dustline.catalogs.cells import Field
 from dustline.errors import InputError
+from dustline.schema import QuickLoader
 
 TESTS = ("galaxy", "bad_flags", "bad_band")
 MAX_ARRAY_WIDTH = 32  # longer array columns are spectra or light curves
@@ -70,6 +71,7 @@ def as_list(names: str | list[str]) -> list[str]:
     return [names] if isinstance(names, str) else names
 
 
+@functools.lru_cache(maxsize=4096)
 def squeeze(name: str) -> str:
     """Drop punctuation, but for VizieR's leading underscore (_r is not r) and an array's index."""
     return "_" * name.startswith("_") + re.sub(r"[^\w\[\]]|_", "", name)
@@ -108,7 +110,7 @@ def stems(name: str, tags: Collection[str]) -> Iterator[tuple[Rank, str]]:
 
 @functools.cache
 def common_names() -> dict[str, Any]:
-    return yaml.safe_load((Path(__file__).parent / "columns.yaml").read_text("utf-8"))
+    return yaml.load((Path(__file__).parent / "columns.yaml").read_bytes(), QuickLoader)
 
 
 class Vocabulary:

@@ -88,6 +88,9 @@ def find_layout(table: RawTable, survey: Survey, settings: Settings) -> Layout:
         without_errors += found.without_errors
         tests += _tests(part, places)
     positions = find_positions(header)
+    if not positions and len(table.position) == 2:
+        named = dict(zip(("ra", "dec"), table.position, strict=True))
+        positions = find_positions(Header(table.fields, Vocabulary(survey.file, named)))
     absent = [x for k, x in enumerate(survey.bands) if k not in bands and x not in without_errors]
     errors = f"errors ({', '.join(f'{band}_err' for band in without_errors)})"
     better = _better_surveys(table, len(bands)) if absent and not header.named else ""

@@ -10,6 +10,7 @@ import numpy as np
 from dustline.catalogs.cells import RawTable, numbers, texts
 from dustline.catalogs.column_names import Column, Header, Vocabulary
 from dustline.catalogs.find_bands import Found, find_bands
+from dustline.catalogs.portions import Portion
 from dustline.catalogs.read import CHUNK_ROWS, label, open_stars
 from dustline.errors import InputError
 from dustline.model.mocks import SURVEY_COLUMN
@@ -37,7 +38,7 @@ def with_survey(sources: Iterable[Any], settings: Settings) -> Settings:
         return settings.model_copy(update={"survey": DEFAULT})
     recorded, shown = set(), set()
     for source in sources:
-        with open_stars(source, is_known) as (tables, _):
+        with open_stars(source, is_known, Portion(region=settings.map.region)) as (tables, _):
             if own := _recorded(tables[0], label(source)):
                 recorded.add(own)
             else:

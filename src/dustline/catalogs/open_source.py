@@ -28,10 +28,12 @@ from astropy.table.meta import get_header_from_yaml
 from astropy.time import Time
 
 from dustline.catalogs.cells import Chunk, Field, RawTable, corrupt, numbers
-from dustline.catalogs.open_text import lines, text_table
+from dustline.catalogs.open_text import text_table
+from dustline.catalogs.portions import PACKED, WHOLE, Portion, folder_files, hats_properties
+from dustline.catalogs.text_lines import lines
 from dustline.errors import InputError
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSED: dict[bytes, Any] = dict(zip(PACKED, (gzip, bz2, lzma), strict=True))
 _ASTROPY_TEXT = {
     "ecsv": r"(?s)\A\s*# %ECSV.*subtype",  # with arrays in its cells
     "ipac": r"(?mi)^\|.*\|\s*\n\|\s*(double|char|int|long|real|float)\w*\s*\|.*\n(\|.*\n){0,2} ",
@@ -40,14 +42,19 @@ _ASTROPY_TEXT = {
 
 
 @contextlib.contextmanager
-def open_tables(source: Any, known: Callable[[str], bool]) -> Iterator[list[RawTable]]:
-    """Yield the tables of a file, an astropy table or a data frame. `known` spots a header."""
+def open_tables(
+    source: Any, known: Callable[[str], bool], portion: Portion = WHOLE
+) -> Iterator[list[RawTable]]:
+    """Yield the tables of a file, a folder or a table in memory. `known` spots a header."""
     if not isinstance(source, str | os.PathLike):
         yield [_from_frame(source) if hasattr(source, "dtypes") else _from_table(source)]
         return
+    if (folder := Path(source).expanduser()).is_dir():
+        yield [_with_masks(_from_folder(folder, portion))]
+        return
     with _seekable(Path(source).expanduser()) as path:
         with warnings.catch_warnings(action="ignore"):  # about standards that archives bend
-            tables = _from_file(path.resolve(), known)
+            tables = _from_file(path.resolve(), known, portion)
         yield [_with_masks(table) for table in tables]
 
 
@@ -98,34 +105,60 @@ def _with_masks(table: RawTable) -> RawTable:
     return replace(table, read=read)
 
 
-def _from_file(path: Path, known: Callable[[str], bool]) -> list[RawTable]:
+def _from_file(path: Path, known: Callable[[str], bool], portion: Portion) -> list[RawTable]:
     with path.open("rb") as file:
         start = file.read(16)
     if start.startswith(b"SIMPLE  ="):
-        return _from_fits(path)
+        return _from_fits(path, portion)
     if start.startswith(b"PAR1"):
-        return [_from_parquet(path)]
+        return [_from_parquet(path, portion)]
     if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError("it is a zip archive or a workbook: unpack it, or save it as CSV")
     if h5py.is_hdf5(path):
-        return _from_hdf5(path)
+        return _from_hdf5(path, portion)
     head = "".join(itertools.islice(lines(path, pieces=True), 500))
     if re.match(r'\s*(\{\s*"|\[\s*\{)', head):
-        return [_from_json(path)]
+        return _undivided([_from_json(path)], portion)
     if re.match(r"\s*<(\?xml|!|VOTABLE|html)", head, re.IGNORECASE):
-        return _from_votable(path)
+        return _undivided(_from_votable(path), portion)
     for name, mark in _ASTROPY_TEXT.items():
         if re.search(mark, head):
             text = [line.rstrip("\n") for line in lines(path)]
             with _parsing():
                 parsed = ascii.read(text, format=name, guess=False)
-            return [replace(_from_table(parsed), preamble=head)]
-    table = text_table(path, known)
+            return _undivided([replace(_from_table(parsed), preamble=head)], portion)
+    table = text_table(path, known, portion)
     if head.lstrip().startswith("# %ECSV"):
         comments = itertools.takewhile(lambda line: line[0] in "#\n", lines(path))
         header = [line[1:].rstrip() for line in comments if "%ECSV" not in line]
         table = replace(table, fields=_described([Field(x.name) for x in table.fields], header))
     return [table]
+
+
+def _undivided(tables: list[RawTable], portion: Portion) -> list[RawTable]:
+    return [replace(x, read=lambda *_: iter(())) for x in tables] if portion.part else tables
+
+
+def _from_folder(folder: Path, portion: Portion) -> RawTable:
+    """Parquet files with the same columns, as one table."""
+    files, properties = folder_files(folder, portion.region), hats_properties(folder)
+    position = tuple(filter(None, map(properties.get, ("hats_col_ra", "hats_col_dec"))))
+    first = _from_parquet(files[0])
+    fields = [x._replace(unit="deg") if x.name in position else x for x in first.fields]
+
+    def read(places: list[int], rows: int) -> Iterator[Chunk]:
+        for path in (files[k] for k in portion.span(len(files))):
+            try:
+                table = _from_parquet(path)
+                own = {field.name: k for k, field in enumerate(table.fields)}
+                if absent := [fields[k].name for k in places if fields[k].name not in own]:
+                    raise InputError(f"it lacks the column {absent[0]} of the other files")
+                for chunk in table.read([own[fields[k].name] for k in places], rows):
+                    yield {k: chunk[own[fields[k].name]] for k in places}
+            except InputError as error:
+                raise InputError(f"{path.relative_to(folder)}: {error}") from error
+
+    return RawTable(fields, read, preamble=properties.get("obs_collection", ""), position=position)
 
 
 def _described(fields: list[Field], header: list[str]) -> list[Field]:
@@ -224,8 +257,8 @@ def _from_frame(frame: Any) -> RawTable:
     return _from_arrays(columns)
 
 
-def _from_fits(path: Path) -> list[RawTable]:
-    def table(index: int, hdu: Any) -> RawTable:
+def _from_fits(path: Path, portion: Portion) -> list[RawTable]:
+    def table(index: int, hdu: Any, portion: Portion) -> RawTable:
         with _parsing():
             length, end = hdu.header["NAXIS2"], hdu.fileinfo()["datLoc"] + hdu.size
             columns, types = hdu.columns, hdu.columns.dtype
@@ -233,10 +266,10 @@ def _from_fits(path: Path) -> list[RawTable]:
             raise corrupt("the table is cut short")
 
         def read(places: list[int], rows: int) -> Iterator[Chunk]:
-            for start in range(0, length, rows):
+            for start in (span := portion.span(length))[::rows]:
                 # Opening the file for each chunk frees the memory map of the last.
                 with _parsing(), fits.open(path, character_as_bytes=True) as file:
-                    data = file[index].data[start : start + rows]
+                    data = file[index].data[start : min(start + rows, span.stop)]
                     chunk = {place: np.array(data.field(place)) for place in places}
                     del data
                 for place in places:
@@ -263,14 +296,17 @@ def _from_fits(path: Path) -> list[RawTable]:
         with _parsing():
             hdus = fits.open(file, lazy_load_hdus=False)
         kinds = (fits.BinTableHDU, fits.TableHDU)
-        return [table(k, hdu) for k, hdu in enumerate(hdus) if isinstance(hdu, kinds)]
+        found = [(k, hdu) for k, hdu in enumerate(hdus) if isinstance(hdu, kinds)]
+        if len(found) == 1:
+            return [table(*found[0], portion)]
+        return _undivided([table(*each, WHOLE) for each in found], portion)
 
 
-def _from_parquet(path: Path) -> RawTable:
+def _from_parquet(path: Path, portion: Portion = WHOLE) -> RawTable:
     from pyarrow import parquet  # slow to import
 
     with _parsing():
-        schema = parquet.read_schema(path)
+        schema, metadata = parquet.read_schema(path), parquet.read_metadata(path)
         units = {field.name: (field.metadata or {}).get(b"unit", b"").decode() for field in schema}
         header = (schema.metadata or {}).get(b"table_meta_yaml", b"").decode()
         indexes = (schema.pandas_metadata or {}).get("index_columns", [])
@@ -278,16 +314,19 @@ def _from_parquet(path: Path) -> RawTable:
     ranges = [x for x in indexes if isinstance(x, dict) and x["name"] not in (None, *schema.names)]
     columns = [*schema.names, *(x["name"] for x in ranges)]
 
-    def batches(names: list[str], rows: int) -> Iterator[pa.RecordBatch]:
+    def batches(names: list[str], rows: int, groups: range) -> Iterator[pa.RecordBatch]:
         stored = [name for name in names if name in schema.names]
         with _parsing(), parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-            for batch in file.iter_batches(rows, columns=stored, use_threads=False):
+            for batch in (
+                file.iter_batches(rows, list(groups), stored, use_threads=False) if groups else ()
+            ):
                 batch.validate(full=True)
                 yield batch
 
-    def read(places: list[int], rows: int) -> Iterator[Chunk]:
-        done = 0
-        for batch in batches([columns[place] for place in places], rows):
+    def read(places: list[int], rows: int, portion: Portion = portion) -> Iterator[Chunk]:
+        groups = portion.span(metadata.num_row_groups)
+        done = sum(metadata.row_group(k).num_rows for k in range(groups.start))
+        for batch in batches([columns[place] for place in places], rows, groups):
             for index in ranges:
                 ids = index["start"] + index["step"] * np.arange(done, done + len(batch))
                 batch = batch.append_column(str(index["name"]), pa.array(ids))
@@ -295,7 +334,7 @@ def _from_parquet(path: Path) -> RawTable:
             yield {place: _from_arrow(batch[str(columns[place])]) for place in places}
 
     nested = [place for place, field in enumerate(schema) if pa.types.is_nested(field.type)]
-    first_row = next(read(nested, 1), {}) if nested else {}
+    first_row = next(read(nested, 1, WHOLE), {}) if nested else {}
     shapes = [first_row[k].shape[1:] if k in first_row else () for k in range(len(columns))]
     fields = list(map(_field, columns, map(units.get, columns), shapes))
     return RawTable(_described(fields, header.splitlines()), read)
@@ -307,7 +346,7 @@ def _from_arrow(column: pa.Array) -> np.ndarray:
     return _stacked(column.to_numpy(zero_copy_only=False))
 
 
-def _from_hdf5(path: Path) -> list[RawTable]:
+def _from_hdf5(path: Path, portion: Portion) -> list[RawTable]:
     """Data sets of records with the same fields make one table, as Bayestar's pixels do."""
     found: list[tuple[str, np.dtype, list[str]]] = []
     by_pandas: list[str] = []
@@ -321,7 +360,7 @@ def _from_hdf5(path: Path) -> list[RawTable]:
 
     def table(fields: tuple[Field, ...], names: list[str]) -> RawTable:
         def read(places: list[int], rows: int) -> Iterator[Chunk]:
-            for records in _hdf5_records(path, names, rows):
+            for records in _hdf5_records(path, names, rows, portion):
                 yield {place: records[fields[place].name] for place in places}
 
         arrays = {field.name for field in fields if field.width}
@@ -342,11 +381,17 @@ def _from_hdf5(path: Path) -> list[RawTable]:
     return [table(*group) for group in groups.items()]
 
 
-def _hdf5_records(path: Path, names: list[str], rows: int) -> Iterator[np.ndarray]:
+def _hdf5_records(
+    path: Path, names: list[str], rows: int, portion: Portion
+) -> Iterator[np.ndarray]:
     with _parsing(), h5py.File(path, locking=False) as file:
-        for dataset in map(file.get, names):
-            for start in range(0, len(dataset), rows):
-                yield dataset[start : start + rows]
+        lengths = [len(file[name]) for name in names]
+        span, before = portion.span(sum(lengths)), 0
+        for name, length in zip(names, lengths, strict=True):
+            end = min(span.stop - before, length)
+            for start in range(max(span.start - before, 0), end, rows):
+                yield file[name][start : min(start + rows, end)]
+            before += length
 
 
 def _from_votable(path: Path) -> list[RawTable]:

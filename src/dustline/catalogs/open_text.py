@@ -1,84 +1,49 @@
 """Open a text table as people save it: find its encoding, delimiter and header, and its rows.
 
-Lines are sorted here into rows and the rest (titles, comments, units, footers). pyarrow then splits
-the rows into cells, except for those whose quotes matter, which the csv module splits.
+pyarrow splits a block of plain rows whole. The lines of any other block are first sorted into rows
+and the rest (titles, comments, units, footers), and the csv module splits rows with quotes.
 """
 
-import codecs
 import contextlib
 import csv
 import functools
 import itertools
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dustline.catalogs.cells import MALFORMED, MAX_COLUMNS, Chunk, Field, RawTable, corrupt
+from dustline.catalogs.cells import MALFORMED, MAX_COLUMNS, Chunk, Field, RawTable
 from dustline.catalogs.column_names import known_unit
+from dustline.catalogs.portions import WHOLE, Portion
+from dustline.catalogs.text_lines import MAX_LINE_LENGTH, byte_blocks, line_start, lines, lines_of
 from dustline.errors import InputError
 
 log = logging.getLogger("dustline")
 
-MAX_LINE_LENGTH = 1_000_000
 HEADER_LINES = 5_000  # the header must lie among the first so many lines
-_BLOCK_CHARACTERS = 2_000_000  # wide tables come in chunks of fewer rows
+_BLOCK_CHARACTERS = 8_000_000  # wide tables come in chunks of fewer rows
 _DELIMITERS = (",", "\t", ";", "|", " ")
 _COMMENT = re.compile(r"\s*(#+|%+|//|```)")
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[-+\d.,:eE ]*")
-_BINARY = re.compile(r"[\x01-\x08]|\0{64}")
-_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _TYPES = re.compile(
     r"(string|str|text|(var)?char|u?int|integer|long|short|(big|small|tiny)int|float|double|real"
     r"|number|numeric|bool|boolean|ra|dec)\d*|:?[-=]{3,}:?|[-=]+( [-=]+)+"
     r"|[<>|%]?[a-z]\d*(\.\d+)?|%?[\d.]+[adfns]"  # the codes of numpy, FITS, Fortran, C and RDB
 )
 _STARTS_LIKE_A_ROW = re.compile(r'[ \t,;|"]*[-+]?\w')
+_VIZIER_TABLE = ("#RESOURCE", "#Table")
+_PLAIN_BYTES = bytes([9, 10, *range(32, 127)])
 _FOOTER = re.compile(r"[(\[]?\d+ rows?\b[^,;|\t]*")
 
 Record = tuple[str, list[str] | None]  # a row's text, and its cells if its quotes matter
 
 
-def lines(path: Path, pieces: bool = False) -> Iterator[str]:
-    """The lines of a file in UTF-8, -16 or -32, or in the Windows code page of western Europe.
-
-    With `pieces`, a long line comes in short parts and is not refused.
-    """
-    with path.open("rb") as raw:
-        start = raw.read(400)
-    encoding = "utf-8"
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif start.count(0) > len(start) / 3:
-        encoding = "utf-16-le" if start[0] else "utf-16-be"
-    with path.open(encoding=encoding, errors="surrogateescape") as file, _decoding():
-        while line := file.readline(5000 if pieces else MAX_LINE_LENGTH + 1):
-            if "\0" in line:
-                if _BINARY.search(line):
-                    raise InputError("it is corrupt or not a table: export it again as CSV or FITS")
-                line = line.replace("\0", " ")  # padding after a text
-            if len(line) > MAX_LINE_LENGTH:
-                raise InputError(f"a line is over {MAX_LINE_LENGTH:,} characters: is it a table?")
-            if not line.isascii():
-                line = line.lstrip("\ufeff").translate(_CP1252)
-            yield line
-
-
-@contextlib.contextmanager
-def _decoding() -> Iterator[None]:
-    try:
-        yield
-    except UnicodeError as error:
-        raise corrupt(str(error)) from error
-
-
-def text_table(path: Path, known: Callable[[str], bool]) -> RawTable:
+def text_table(path: Path, known: Callable[[str], bool], portion: Portion = WHOLE) -> RawTable:
     """Take as the header the line with most `known` names, and learn the layout from it."""
     head, size = [], 0
     for line in itertools.islice(lines(path), HEADER_LINES):
@@ -100,15 +65,95 @@ def text_table(path: Path, known: Callable[[str], bool]) -> RawTable:
     sample = "\n".join(itertools.chain(*below))
     commas, points = (len(re.findall(rf"(?m)^[-+]?\d+[{mark}]\d+$", sample)) for mark in ",.")
 
+    def blocks(rows: int) -> Iterator[list[Record] | pa.ListArray]:
+        def slowly(body: Iterable[str], preamble: bool) -> Iterator[list[Record]]:
+            body = map(with_blanks, body) if spans or one_space else iter(body)
+            return _blocks(_rows(body, names, delimiter, preamble), rows)
+
+        if (begin := _first_row(path, head, start, names, delimiter)) is None:
+            if not portion.part:
+                yield from slowly(itertools.islice(lines(path), start + 1, None), True)
+            return
+        span = portion.span(path.stat().st_size - begin)
+        first, last = (
+            _next_row(path, begin + x, delimiter, len(names)) if x else begin
+            for x in (span.start, span.stop)
+        )
+        size = min(int(0.9 * rows * len(head[-1])) + 1, _BLOCK_CHARACTERS)
+        source = byte_blocks(path, first, last, size)
+        for block in source:
+            plain = _plain_rows(block, names, delimiter, one_space)
+            if plain is not None:
+                yield from (plain[k : k + rows] for k in range(0, len(plain), rows))
+            elif _may_carry_over(block, names):
+                rest = itertools.chain([block], source)
+                yield from slowly(itertools.chain.from_iterable(map(lines_of, rest)), False)
+            else:
+                yield from slowly(lines_of(block), False)
+
     def read(places: list[int], rows: int) -> Iterator[Chunk]:
-        body: Iterator[str] = itertools.islice(lines(path), start + 1, None)
-        if spans or one_space:
-            body = map(with_blanks, body)
-        blocks = _blocks(_rows(body, names, delimiter), rows)
-        return _chunks(blocks, delimiter, len(names), places)
+        return _chunks(blocks(rows), delimiter, len(names), places)
 
     fields = list(map(Field, names, _units(below, names, delimiter)))
     return RawTable(fields, read, decimal_comma=commas > points, preamble="".join(head[:start]))
+
+
+def _first_row(
+    path: Path, head: list[str], start: int, names: list[str], delimiter: str
+) -> int | None:
+    """The byte at which the rows begin, or None if the file must be read line by line."""
+    if any(line.startswith(_VIZIER_TABLE) for line in head):
+        return None
+    first = next(_rows(iter(head[start + 1 :]), names, delimiter, True), ("",))[0]
+    return line_start(path, head.index(first, start + 1)) if first in head[start + 1 :] else None
+
+
+def _next_row(path: Path, offset: int, delimiter: str, width: int) -> int:
+    """The first byte from `offset` on that starts a row, and not a line inside a quoted cell."""
+    with path.open("rb") as file:
+        file.seek(offset - 1)
+        file.readline()
+        while line := file.readline():
+            whole = len(_split(line.decode("latin-1"), delimiter)) >= width or delimiter == " "
+            if whole and line.count(b'"') % 2 == 0:
+                break
+        return file.tell() - len(line)
+
+
+def _has_header(block: bytes, names: list[str]) -> bool:
+    return all(name.encode("utf-8", "replace") in block for name in names[-3:])
+
+
+def _may_carry_over(block: bytes, names: list[str]) -> bool:
+    """Might a quoted cell, another table or a row of units reach into the next block?"""
+    marks = (b'"', *(mark.encode() for mark in _VIZIER_TABLE))
+    return any(mark in block for mark in marks) or _has_header(block, names)
+
+
+def _plain_rows(
+    block: bytes, names: list[str], delimiter: str, one_space: bool
+) -> pa.ListArray | None:
+    """The cells of each line, if every line is a whole row with nothing unusual in it."""
+    block = block.replace(b"\r\n", b"\n") if b"\r" in block else block
+    if block.translate(None, _PLAIN_BYTES) or _has_header(block, names) or block[-1:] != b"\n":
+        return None
+    text = pc.split_pattern(pa.array([block[:-1]], pa.string()), "\n").values
+    pattern = r'^[ \t,;|"]*[-+]?\w'
+    if b'"' in block:
+        cell = rf'("[^"{delimiter}\s]+"|[^"{delimiter}]*)'
+        whole = rf"^{cell}([{delimiter}]{cell})*$"
+        if not pc.all(pc.match_substring_regex(text, whole)).as_py():
+            return None
+        text = pc.replace_substring(text, '"', "")
+    if not pc.all(pc.match_substring_regex(text, pattern)).as_py():
+        return None
+    if delimiter == " " and not one_space:
+        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(text))
+    else:
+        rows = pc.split_pattern(text, delimiter)
+    longest = pc.max(pc.binary_length(text)).as_py()
+    is_even = np.all(rows.value_lengths().to_numpy() == len(names)) and longest <= MAX_LINE_LENGTH
+    return rows if is_even and not (delimiter == " " and one_space and b"\t" in block) else None
 
 
 def _units(below: list[list[str]], names: list[str], delimiter: str) -> list[str]:
@@ -253,10 +298,12 @@ def _records(source: Iterator[str], delimiter: str, width: int) -> Iterator[Reco
         yield line, cells
 
 
-def _rows(source: Iterator[str], names: list[str], delimiter: str) -> Iterator[Record]:
+def _rows(
+    source: Iterator[str], names: list[str], delimiter: str, preamble: bool
+) -> Iterator[Record]:
     """Drop the lines that are not stars: comments, units, rulers, footers and other tables."""
     width, first_name = len(names), next(filter(None, names), "")
-    preamble, new_table, other_table = True, False, False
+    new_table = other_table = False
     for record in _records(source, delimiter, width):
         line, cells = record
         among_rows = not (preamble or new_table or other_table)
@@ -266,7 +313,7 @@ def _rows(source: Iterator[str], names: list[str], delimiter: str) -> Iterator[R
             continue
         cells = cells or _split(line, delimiter)
         if line[0] in "#%/` " and _COMMENT.match(line):
-            new_table |= not preamble and line.startswith(("#RESOURCE", "#Table"))  # VizieR
+            new_table |= not preamble and line.startswith(_VIZIER_TABLE)
             an_id = len(cells) == width and re.match(r"[#%/]+[^\s#%/]", line) and _has_number(cells)
             if not an_id:
                 continue
@@ -300,11 +347,17 @@ def _blocks(records: Iterator[Record], rows: int) -> Iterator[list[Record]]:
 
 
 def _chunks(
-    blocks: Iterator[list[Record]], delimiter: str, width: int, places: list[int]
+    blocks: Iterator[list[Record] | pa.ListArray], delimiter: str, width: int, places: list[int]
 ) -> Iterator[Chunk]:
     """The columns at `places`. pyarrow's CSV reader cannot keep rows of uneven length."""
     short_rows = 0
     for block in blocks:
+        if not isinstance(block, list):
+            starts = block.offsets.to_numpy()[:-1]
+            yield {k: block.values.take(starts + k) for k in places} | {
+                MALFORMED: np.zeros(len(block), bool)
+            }
+            continue
         text = pa.array([line.replace('"', "") for line, _ in block], pa.string())
         if delimiter == " ":
             split = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(text))

@@ -12,16 +12,17 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from dustline.catalogs.cells import MAX_COLUMNS, RawTable
-from dustline.catalogs.check_values import check_values
+from dustline.catalogs.check_values import Checks
 from dustline.catalogs.clean_rows import Rows, clean, convert
 from dustline.catalogs.column_names import Vocabulary
 from dustline.catalogs.find_columns import Layout, find_layout
 from dustline.catalogs.open_source import open_tables
+from dustline.catalogs.portions import WHOLE, Portion
 from dustline.errors import InputError
 from dustline.model.photometry import Catalog
 from dustline.model.survey import Survey
@@ -41,9 +42,10 @@ class OpenCatalog:
 
     def whole(self) -> Catalog:
         """One entry for each row, in order."""
-        chunks = deque(self._converted(CHUNK_ROWS))
-        choices = check_values(chunks, self.layout, self.label)
-        parts = []
+        chunks, checks = deque(self._converted(CHUNK_ROWS)), Checks(self.layout)
+        for chunk in chunks:
+            checks.add(chunk)
+        choices, parts = checks.choose(self.label), []
         while chunks:
             parts.append(clean(chunks.popleft(), self.layout, choices))
         names = [field.name for field in fields(Catalog)]
@@ -51,18 +53,25 @@ class OpenCatalog:
 
     def parts(self, scratch: Path, rows: int = CHUNK_ROWS) -> Iterator[Catalog]:
         """The same in bounded memory, at most `rows` at a time. `scratch` is a folder."""
+        with self.counted_parts(scratch, rows) as (_, parts):
+            yield from parts
+
+    @contextlib.contextmanager
+    def counted_parts(self, scratch: Path, rows: int) -> Iterator[tuple[int, Iterator[Catalog]]]:
+        """The number of rows, and `parts`."""
         with tempfile.SpooledTemporaryFile(_SCRATCH_IN_MEMORY_BYTES, dir=str(scratch)) as file:
-
-            def saved() -> Iterator[Rows]:
-                for chunk in self._converted(rows):
-                    pickle.dump(chunk, file, pickle.HIGHEST_PROTOCOL)
-                    yield chunk
-
-            choices = check_values(saved(), self.layout, self.label)
-            end = file.tell()
+            choices = self.save(file, rows).choose(self.label)
             file.seek(0)
-            while file.tell() < end:
-                yield clean(pickle.load(file), self.layout, choices)
+            yield choices.rows, (clean(chunk, self.layout, choices) for chunk in saved(file))
+
+    def save(self, file: IO[bytes], rows: int = CHUNK_ROWS) -> Checks:
+        """Parse the rows into `file`, where they wait until the checks have chosen their units."""
+        checks = Checks(self.layout)
+        for chunk in self._converted(rows):
+            pickle.dump(chunk, file, pickle.HIGHEST_PROTOCOL)
+            checks.add(chunk)
+        pickle.dump(None, file)
+        return checks
 
     def _converted(self, rows: int) -> Iterator[Rows]:
         done = 0
@@ -72,19 +81,30 @@ class OpenCatalog:
                 done += len(converted.ids)
 
 
+def saved(file: IO[bytes]) -> Iterator[Rows]:
+    """The chunks that `OpenCatalog.save` wrote."""
+    while (chunk := pickle.load(file)) is not None:
+        yield chunk
+
+
 @contextlib.contextmanager
-def open_catalog(source: Any, survey: Survey, settings: Settings) -> Iterator[OpenCatalog]:
+def open_catalog(
+    source: Any, survey: Survey, settings: Settings, portion: Portion = WHOLE
+) -> Iterator[OpenCatalog]:
     """Open a file, an astropy table or a data frame, and find the columns of its stars."""
-    with open_stars(source, Vocabulary(survey.file, settings.columns).known) as (tables, others):
+    known = Vocabulary(survey.file, settings.columns).known
+    with open_stars(source, known, portion) as (tables, others):
         layout = find_layout(tables[0], survey, settings)
         layout.warnings.extend([f"{others} table(s) of other columns not read"] * bool(others))
         yield OpenCatalog(tables, layout, label(source))
 
 
 @contextlib.contextmanager
-def open_stars(source: Any, known: Callable[[str], bool]) -> Iterator[tuple[list[RawTable], int]]:
+def open_stars(
+    source: Any, known: Callable[[str], bool], portion: Portion = WHOLE
+) -> Iterator[tuple[list[RawTable], int]]:
     """The tables of a source that have most `known` columns, and the number of the others."""
-    with reading(source), open_tables(source, known) as tables:
+    with reading(source), open_tables(source, known, portion) as tables:
         if not tables:
             raise InputError("it holds no table: it may be an image, or cut short")
         if any(len(table.fields) > MAX_COLUMNS for table in tables):

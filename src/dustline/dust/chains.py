@@ -3,6 +3,7 @@
 import numpy as np
 
 from dustline.dust.gibbs import Draws, run_chain
+from dustline.dust.guide import NO_GUIDE, fit_guide
 from dustline.dust.moves import tuned_scales
 from dustline.dust.priors import Prior, ln_prior
 from dustline.dust.sightline import Sightline
@@ -12,6 +13,8 @@ from dustline.settings import ProfileSettings
 KEPT_DRAWS = 250  # a longer chain is thinned to about this many: it ran long as it mixes slowly
 _NEGLIGIBLE_LN_ODDS = 6.0  # a mode this far below the best holds 0.25% of the posterior
 _ANNEALING_STAGES, _PILOT_DRAWS = 3, 6
+_GUIDING_DRAWS = 64  # of the prior, for the first guide
+_HOPELESS = 3.0  # guided chains stop if they would need this many times `max_sweeps`
 
 
 class Chains:
@@ -22,12 +25,20 @@ class Chains:
     ) -> None:
         self.prior, self.judged, self.settings, self.rng = prior, judged, settings, rng
         self.states = prior.draw(settings.chains, rng)
-        self.tuning: np.ndarray | None = None  # recent profiles, which scale the proposals
+        # A lone pixel's prior is so wide that blind moves cross its many modes better.
+        self.guided = settings.sampler == "guided" and len(prior.degrees) > 0
+        self.guide = NO_GUIDE
+        # Under the neighbours' prior, the chains start near their answer.
+        self.burn_in_sweeps = max(settings.burn_in_sweeps // (1 + self.guided), 6)
+        if self.guided:
+            self.guide = fit_guide(prior, prior.draw(_GUIDING_DRAWS, rng), rng)
+        self.tuning: np.ndarray | None = None  # recent profiles, which scale the blind moves
         self.restarts = 0
 
     def burn_in(self, sightline: Sightline) -> np.ndarray:
         """Anneal from the prior. Returns a few sets of parameters from the posterior."""
-        sweeps = self.settings.burn_in_sweeps
+        sightline = self._prepared(sightline)
+        sweeps = self.burn_in_sweeps
         # At the start, all the stars together weigh as much as three.
         annealing = np.geomspace(min(3 / (len(sightline.lanes) + 1), 1), 1, sweeps * 2 // 3)
         for stage in np.array_split(annealing, _ANNEALING_STAGES):
@@ -36,7 +47,8 @@ class Chains:
 
     def pilot(self, sightline: Sightline) -> np.ndarray:
         """A few sets of parameters, from the last third of a burn-in."""
-        sweeps, pilot = self.settings.burn_in_sweeps, []
+        sightline = self._prepared(sightline)
+        sweeps, pilot = self.burn_in_sweeps, []
         for stage in np.array_split(np.ones(sweeps - sweeps * 2 // 3), _PILOT_DRAWS):
             self._advance(sightline, stage)
             pilot.append(self.states.copy())
@@ -44,7 +56,7 @@ class Chains:
 
     def sample(self, sightline: Sightline) -> Draws:
         """Run until the chains have converged, or for `max_sweeps`."""
-        settings = self.settings
+        settings, sightline = self.settings, self._prepared(sightline)
         self._tune(self._advance(sightline, np.ones(settings.burn_in_sweeps // 4)))
         least = min(settings.min_sweeps, settings.max_sweeps)
         draws, left = self._advance(sightline, np.ones(least)), settings.max_sweeps - least
@@ -52,6 +64,14 @@ class Chains:
             shortfall = self.shortfall(*diagnose(self.prior.nodes(_thinned(draws).x)))
             if shortfall <= 1:
                 break
+            if self.guided:
+                done = settings.max_sweeps - left
+                if (
+                    4 * done > settings.max_sweeps
+                    and shortfall * done > _HOPELESS * settings.max_sweeps
+                ):
+                    break
+                self._tune(_thinned(draws))
             recent = Draws(draws.x[:, -least:], draws.ln_posterior[:, -least:])
             if left >= 2 * least and self._restart_stuck(recent):
                 self._advance(sightline, np.ones(least // 3))  # to part the copies
@@ -88,13 +108,19 @@ class Chains:
         self.restarts += int(stuck.sum())
         return bool(stuck.any())
 
+    def _prepared(self, sightline: Sightline) -> Sightline:
+        return sightline.with_sums() if self.guided else sightline
+
     def _tune(self, draws: Draws) -> None:
-        self.tuning = self.prior.nodes(np.concatenate(draws.x))
+        if self.guided:
+            self.guide = fit_guide(self.prior, np.concatenate(draws.x), self.rng)
+        else:
+            self.tuning = self.prior.nodes(np.concatenate(draws.x))
 
     def _advance(self, sightline: Sightline, inverse_temperatures: np.ndarray) -> Draws:
         scales = tuned_scales(len(sightline.lanes), self.prior, self.tuning)
         runs = [
-            run_chain(sightline, self.prior, x, inverse_temperatures, scales, self.rng)
+            run_chain(sightline, self.prior, x, inverse_temperatures, scales, self.guide, self.rng)
             for x in self.states
         ]
         return Draws(*map(np.array, zip(*runs, strict=True)))

@@ -15,6 +15,9 @@ from dustline.stars.surfaces import Grid, Surfaces
 
 LANES = 32  # a cube is a multiple of this wide, so that no loop over it has a scalar tail
 _PER_WIDTH = 3  # columns in 1σ of the scatter
+_FEW_COLUMNS = 12  # for so few, summing a whole run is faster than finding its band
+# A segment that rises by less is flat: that is about a tenth of the usual scatter, or less.
+_FLAT_EBV, _FLAT_SHARE = 0.0021, 0.005
 WIDE = 1024  # past this many lanes, memory matters more than speed
 
 
@@ -24,6 +27,7 @@ class Cube(NamedTuple):
     width: int
     position: np.ndarray  # the fractional column at E = 0, step, 2 step, ...
     per_step: float
+    summed: np.ndarray = np.empty(0, np.uint16)  # as `values`, with each segment's rows added up
 
 
 class Blur(NamedTuple):
@@ -34,6 +38,11 @@ class Blur(NamedTuple):
     first: np.ndarray  # the columns that each E of the grid reaches
     end: np.ndarray
     position: np.ndarray  # as in Cube
+    # The same by column. Outside a column's band of E, its weight is `cells` times a level.
+    by_column: np.ndarray  # [column, E]: the followers and the strays together
+    band: np.ndarray  # [column, (first, end)]
+    cells: np.ndarray  # [E]
+    levels: np.ndarray  # [column, (below, above)]
 
 
 @functools.lru_cache(maxsize=64)
@@ -48,21 +57,64 @@ def scatter_blur(grid: Grid, scatter: Scatter) -> Blur:
     end = np.where(reached.any(axis=1), len(centres) - reached[:, ::-1].argmax(axis=1), 0)
     steps = grid.ebv_step * np.arange(round(ebv[-1] / grid.ebv_step) + 2)
     position = np.interp(steps, centres, np.arange(len(centres)))
+    banded = reached | (abs(ebv[:, None] - np.minimum(centres, ebv[-1])) < 2 * grid.ebv_step)
+    band = np.column_stack([banded.argmax(axis=0), len(ebv) - banded[::-1].argmax(axis=0)])
+    cells = np.where(ebv > ebv[0], 1.0, 0.5) * (ebv > -grid.ebv_step / 2)
+    lowest = np.argmax(cells > 0)
     return Blur(
         weights.astype(f32),
         np.ascontiguousarray(strays[:, : None if strays.any() else 0], f32),
         reached.argmax(axis=1).astype(u64),
         end.astype(u64),
         np.minimum(position, len(centres) - 1.001).astype(f32),
+        np.ascontiguousarray((weights + strays).T, f32),
+        band.astype(np.int64),
+        cells.astype(f32),
+        np.column_stack([strays[lowest] / cells[lowest], strays[-1]]).astype(f32),
     )
 
 
-def pack(surfaces: Surfaces, blur: Blur, lanes: np.ndarray, width: int) -> Cube:
-    """The blurred surfaces times the width of a μ cell, with star s in lane `lanes[s]`."""
+def pack(
+    surfaces: Surfaces, blur: Blur, lanes: np.ndarray, width: int, along: np.ndarray | None = None
+) -> Cube:
+    """The blurred surfaces times the width of a μ cell, with star s in lane `lanes[s]`.
+
+    With `along`, profiles as [profile, node], only the columns that they cross are filled.
+    """
     grid, columns = surfaces.grid, blur.weights.shape[1]
+    window = np.tile([0, columns], (grid.mu_cells, 1))
+    if along is not None:
+        segment, part = np.divmod(
+            (np.arange(grid.mu_cells) + 0.5) * (along.shape[1] - 1) / grid.mu_cells, 1
+        )
+        near = along[:, segment.astype(int)]
+        ebv = near + part * (along[:, segment.astype(int) + 1] - near)
+        ends = np.column_stack([ebv.min(axis=0), ebv.max(axis=0)]) / grid.ebv_step
+        ends = np.interp(ends, np.arange(len(blur.position)), blur.position) + [-0.01, 2.01]
+        window = ends.clip(0, columns).astype(np.int64)
     values = _zeros((grid.mu_cells, columns, width))
-    _pack(surfaces.first, surfaces.length, surfaces.values, blur, lanes, f32(grid.mu_step), values)
+    runs = surfaces.first, surfaces.length, surfaces.values
+    _pack(*runs, surfaces.starts[:-1].copy(), blur, window, lanes, f32(grid.mu_step), values)
     return Cube(values.ravel(), columns, width, blur.position, 1 / grid.ebv_step)
+
+
+def with_sums(cube: Cube, rows: int) -> Cube:
+    """For segments of this many rows. Most of a profile's are flat, and then need only one."""
+    if not 0 < cube.width <= WIDE or len(cube.summed):
+        return cube
+    return cube._replace(summed=_add_rows(cube.values, rows, cube.columns * cube.width))
+
+
+@kernel
+def _add_rows(values: np.ndarray, rows: int, size: int) -> np.ndarray:
+    summed, total = np.empty(len(values) // rows, np.uint16), np.zeros(size, f32)
+    for row in range(len(values) // size):
+        for k in range(u64(size)):
+            total[k] += _widen(values[u64(row * size) + k])
+        if (row + 1) % rows == 0:
+            for k in range(u64(size)):
+                summed[u64(row // rows * size) + k], total[k] = shorten(total[k]), 0
+    return summed
 
 
 def _zeros(shape: tuple[int, int, int]) -> np.ndarray:
@@ -80,32 +132,42 @@ def _pack(
     first: np.ndarray,
     length: np.ndarray,
     values: np.ndarray,
+    cursor: np.ndarray,
     blur: Blur,
+    window: np.ndarray,
     lanes: np.ndarray,
     mu_step: float,
     cube: np.ndarray,
 ) -> None:
-    cursor = np.zeros(len(first), u64)
-    for s in range(1, len(first)):
-        cursor[s] = cursor[s - 1] + u64(length[s - 1].sum())
-    line = np.zeros(cube.shape[1], f32)
+    """`cursor` is where each star's values begin."""
+    weights, points = blur.by_column.ravel(), len(blur.cells)
+    below = np.zeros(points + 1, f32)  # the sum of a run's first values, each times its cell
     for row in range(cube.shape[0]):
         for s in range(len(first)):
-            start, low, high = u64(first[s, row]), u64(len(line)), u64(0)
-            for k in range(u64(length[s, row])):
-                point, value = start + k, values[cursor[s] + k] * mu_step
-                for column in range(blur.first[point], blur.end[point]):
-                    line[column] += value * blur.weights[point, column]
-                low, high = min(low, blur.first[point]), max(high, blur.end[point])
-                strays = blur.strays[point]
-                for column in range(u64(len(strays))):
-                    line[column] += value * strays[column]
-            if length[s, row] and blur.strays.shape[1]:
-                low, high = u64(0), u64(len(line))
-            cursor[s] += u64(length[s, row])
+            start, count, at = np.int64(first[s, row]), np.int64(length[s, row]), cursor[s]
+            if count == 0:
+                continue
+            cursor[s] += count
+            low, high, total = window[row, 0], window[row, 1], f32(0)
+            whole = high - low <= _FEW_COLUMNS
+            if blur.strays.shape[1] and not whole:
+                for k in range(u64(count)):
+                    total += values[u64(at) + k] * blur.cells[u64(start) + k]
+                    below[k + u64(1)] = total
+            elif not blur.strays.shape[1]:
+                low = max(low, np.int64(blur.first[start]))
+                high = min(high, np.int64(blur.end[start + count - 1]) or high)
             for column in range(low, high):
-                cube[row, column, lanes[s]] = shorten(line[column])
-                line[column] = 0
+                a, b, found = 0, count, f32(0)
+                if not whole:
+                    a = min(max(blur.band[column, 0] - start, 0), count)
+                    b = min(max(blur.band[column, 1] - start, 0), count)
+                    found = blur.levels[column, 0] * below[a]
+                    found += blur.levels[column, 1] * (total - below[b])
+                run, own = u64(at + a), u64(column * points + start + a)
+                for k in range(u64(b - a)):
+                    found += values[run + k] * weights[own + k]
+                cube[row, column, lanes[s]] = shorten(found * mu_step)
 
 
 @borrowing
@@ -150,6 +212,14 @@ def integrate(
 ) -> None:
     """Write to out[at:] each lane's integral along E = near..far over `rows` rows from `row`."""
     v, width, start = cube.values, u64(cube.width), u64(at)
+    if len(cube.summed) and far - near < _FLAT_EBV + _FLAT_SHARE * near:
+        column, upper = locate(cube, (near + far) / 2)
+        a, lower = u64((row // rows * cube.columns + column) * cube.width), f32(1) - upper
+        for s in range(width):
+            out[start + s] = lower * _widen(cube.summed[a + s]) + upper * _widen(
+                cube.summed[a + s + width]
+            )
+        return
     for k in range(0, rows, 4):  # four rows a pass keep the sum in a register
         a, a0, a1 = _tap(cube, row, k, rows, near, far)
         b, b0, b1 = _tap(cube, row, k + 1, rows, near, far)

@@ -45,6 +45,7 @@ def condition_on_profile(
         surfaces.grid,
         sightline,
         blur,
+        np.ascontiguousarray(blur.strays.T),
         np.ascontiguousarray(samples),
         density,
         PERCENTILES / 100,
@@ -72,11 +73,12 @@ def _condition(
     grid: Grid,
     sightline: Sightline,
     blur: Blur,
+    strays: np.ndarray,
     samples: np.ndarray,
     density: np.ndarray,
     shares: np.ndarray,
 ) -> Conditioned:
-    """`first`, `length` and `values` are those of the stars' `Surfaces`."""
+    """`first`, `length` and `values` are those of the stars' `Surfaces`; `strays` is by column."""
     n, draws, width = len(first), len(samples), sightline.stars.width
     # Where each sample crosses each row of μ, and its weight for each star.
     column = np.empty((grid.mu_cells, draws), np.uint32)
@@ -99,7 +101,12 @@ def _condition(
     percentiles, on_grid = np.full((n, 2, len(shares)), np.nan), np.zeros(n)
     counts, crossing = np.zeros(grid.mu_cells), np.zeros(sightline.stars.columns, f32)
     in_mu, in_ebv = np.empty(grid.mu_cells, f32), np.empty(grid.ebv_points, f32)
-    cursor = u64(0)
+    prior, cursor = np.empty(grid.ebv_points, f32), u64(0)
+    lowest, highest = np.full(grid.mu_cells, u64(len(crossing))), np.zeros(grid.mu_cells, u64)
+    for row in range(grid.mu_cells):
+        for d in range(draws):
+            lowest[row] = min(lowest[row], u64(column[row, d]))
+            highest[row] = max(highest[row], u64(column[row, d]) + u64(2))
     for s in range(n):
         in_mu[:], in_ebv[:] = 0, 0
         for row in range(grid.mu_cells):
@@ -110,20 +117,27 @@ def _condition(
                 share = weight[s, d] * density[d, segment]
                 crossing[column[row, d]] += share * (f32(1) - upper[row, d])
                 crossing[column[row, d] + np.uint32(1)] += share * upper[row, d]
-            for point in range(u64(first[s, row]), u64(first[s, row] + length[s, row])):
-                followed = f32(0)
-                for c in range(blur.first[point], blur.end[point]):
-                    followed += crossing[c] * blur.weights[point, c]
-                strayed, strays = f32(0), blur.strays[point]
-                for c in range(u64(len(strays))):
-                    strayed += crossing[c] * strays[c]
-                area = grid.mu_step * grid.ebv_step * (0.5 if point == 0 else 1.0)
-                mass = values[cursor] * (followed + strayed + outlier[s] * area)
-                in_mu[row] += mass
-                in_ebv[point] += mass
-                counts[row] += values[cursor] * followed
-                on_grid[s] += values[cursor] * area
-                cursor += u64(1)
+            start, count = u64(first[s, row]), u64(length[s, row])
+            prior[:count] = 0
+            for c in range(lowest[row], highest[row]):
+                share = crossing[c]
+                for k in range(count):
+                    prior[k] += share * blur.by_column[c, start + k]
+            strayed = f32(0)
+            for c in range(lowest[row], min(highest[row], u64(blur.strays.shape[1]))):
+                share = crossing[c]
+                for k in range(count):
+                    strayed += share * values[cursor + k] * strays[c, start + k]
+            total, whole, area = f32(0), f32(0), f32(grid.mu_step * grid.ebv_step)
+            for k in range(count):
+                value = values[cursor + k]
+                on_cell = value * area * (f32(0.5) if start + k == 0 else f32(1))
+                in_ebv[start + k] += value * prior[k] + f32(outlier[s]) * on_cell
+                total, whole = total + value * prior[k], whole + on_cell
+            in_mu[row] = total + outlier[s] * whole
+            counts[row] += max(total - strayed, 0)
+            on_grid[s] += whole
+            cursor += count
         if on_grid[s] > 0:
             quantiles(
                 in_mu, grid.mu_min + grid.mu_step / 2, grid.mu_step, shares, percentiles[s, 0]

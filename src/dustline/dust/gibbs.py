@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dustline.dust.guide import TILT, Guide, guided_proposal
 from dustline.dust.likelihood import integrate_segment, ln_likelihood_of
 from dustline.dust.moves import Position, Proposal, Scales, ln_prior_ratio, propose, shifted_end
 from dustline.dust.priors import Prior, density_weights, ln_prior, ln_tilt_prior
@@ -55,6 +56,7 @@ def run_chain(
     x: np.ndarray,
     inverse_temperatures: np.ndarray,
     scales: Scales,
+    guide: Guide,
     rng: np.random.Generator,
 ) -> Draws:
     """Advance `x` in place, by one sweep for each power to which the likelihood is raised."""
@@ -62,7 +64,7 @@ def run_chain(
     sweeps = len(inverse_temperatures)
     draws, ln_posterior = np.empty((sweeps, len(x))), np.empty(sweeps)
     for sweep in range(sweeps):
-        ln_like = _sweep(sightline, prior, chain, scales, inverse_temperatures[sweep], rng)
+        ln_like = _sweep(sightline, prior, chain, scales, guide, inverse_temperatures[sweep], rng)
         ln_posterior[sweep] = ln_like + ln_prior(prior, x)
         _copy(x, draws[sweep])
     return Draws(draws, ln_posterior)
@@ -98,20 +100,31 @@ def _sweep(
     prior: Prior,
     chain: _Chain,
     scales: Scales,
+    guide: Guide,
     beta: float,
     rng: np.random.Generator,
 ) -> float:
-    """Update the tilts and then the increments at the inverse temperature `beta`.
+    """Make the guide's moves or, without any, blind ones, at the inverse temperature `beta`.
 
     Like each update, it returns ln of the likelihood where the chain ends up.
     """
     nodes, tilts = len(prior.mean), len(prior.tilts)
     _sum_parts(chain, chain.current)  # from scratch, or rounding errors would build up
     ln_like = ln_likelihood_of(sightline, chain.current.integrals, chain.factors)
-    for k in range(_PROPOSALS_PER_TILT * tilts):
-        ln_like = _update_tilt(sightline, prior, chain, k % tilts, ln_like, beta, rng)
-    for _ in range(_PROPOSALS_PER_NODE * nodes):
-        proposal = propose(chain.at, prior, scales, rng)
+    guided, tilt_moves = len(guide.moves) > 0, _PROPOSALS_PER_TILT * tilts
+    for move in range(len(guide.moves) if guided else tilt_moves + _PROPOSALS_PER_NODE * nodes):
+        if guide.moves[move, 0] == TILT if guided else move < tilt_moves:
+            k, step = guide.moves[move, 1] if guided else move % tilts, rng.standard_normal()
+            if guided:
+                step *= guide.steps[move] * (0.3 + rng.random())
+            else:  # a width that is log-uniform from 0.1 to 2
+                step = step * 2 * math.exp(-3 * rng.random())
+            ln_like = _update_tilt(sightline, prior, chain, k, step, ln_like, beta, rng)
+            continue
+        if guided:
+            proposal = guided_proposal(chain.at, guide, move, rng)
+        else:
+            proposal = propose(chain.at, prior, scales, rng)
         if proposal.ln_hastings > -math.inf:
             ln_like = _update_increments(sightline, prior, chain, proposal, ln_like, beta, rng)
     return ln_like
@@ -123,14 +136,15 @@ def _update_tilt(
     prior: Prior,
     chain: _Chain,
     k: int,
+    step: float,
     ln_like: float,
     beta: float,
     rng: np.random.Generator,
 ) -> float:
-    """A Metropolis step in one tilt, with a width that is log-uniform from 0.1 to 2."""
+    """A Metropolis step in one tilt."""
     tilts, trial = chain.at.x[len(prior.mean) :], chain.trial
     before = tilts[k]
-    tilts[k] += rng.standard_normal() * 2 * math.exp(-3 * rng.random())
+    tilts[k] += step
     density_weights(prior, tilts, trial.weight)
     _sum_parts(chain, trial)
     ln_trial = ln_likelihood_of(sightline, trial.integrals, chain.factors)

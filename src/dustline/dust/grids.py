@@ -35,6 +35,12 @@ def may_deepen(model: Model) -> bool:
     return model.settings.grid.deepen and model.settings.grid.ebv_max == GridSettings().ebv_max
 
 
+def thick_dust_grid(model: Model) -> Model:
+    """With steps in E twice as long, unless the user chose them."""
+    step = model.settings.grid.ebv_step
+    return _with_grid(model, ebv_step=2 * step) if step == GridSettings().ebv_step else model
+
+
 def deep_grid(model: Model) -> Model:
     """With twice the range of E, in steps twice as long."""
     grid = model.settings.grid

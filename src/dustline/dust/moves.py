@@ -82,7 +82,7 @@ def propose(at: Position, prior: Prior, scales: Scales, rng: np.random.Generator
     near, far = _active_pair(scales, rng) if among_active else _close_pair(nodes, rng)
     total = at.increments[near] + at.increments[far]
     if near == far or _skip_small_pair(total, scales.node_spread[far], rng):
-        return _skipped()
+        return skipped()
     if choice < _RESCALE_SHARE + _SWAP_SHARE:
         return swap(at, near, far)
     if choice < _RESCALE_SHARE + _SWAP_SHARE + _RESPLIT_SHARE:
@@ -222,10 +222,10 @@ def _skip_if_large(proposal: Proposal, scales: Scales, rng: np.random.Generator)
     for k in range(proposal.near, shifted_end(proposal, len(scales.node_spread))):
         spread = min(spread, scales.node_spread[k])
     if shift > spread and rng.random() > _TRY_LARGE_SHIFT + (spread / shift) ** 2:
-        return _skipped()
+        return skipped()
     return proposal
 
 
 @borrowing
-def _skipped() -> Proposal:
+def skipped() -> Proposal:
     return Proposal(0, 0, 0.0, 0.0, 0.0, -math.inf)

@@ -4,7 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.grids import deep_grid, even_grid, may_deepen, stars_reach_the_edge
+from dustline.dust.grids import (
+    deep_grid,
+    even_grid,
+    may_deepen,
+    stars_reach_the_edge,
+    thick_dust_grid,
+)
 from dustline.dust.priors import Prior
 from dustline.dust.profile import Profile, fit_usable, usable_stars
 from dustline.model.extinction import Law
@@ -12,6 +18,9 @@ from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
 from dustline.stars.infer import StarFits, infer_stars, map_columns
 from dustline.stars.surfaces import Grid, load_grid
+
+# Where the neighbours show this much dust, its scatter within a pixel spans several steps in E.
+_THICK_EBV = 0.5
 
 
 class PixelFit(NamedTuple):
@@ -21,15 +30,18 @@ class PixelFit(NamedTuple):
     grid: Grid  # of the stack
 
 
-def fit_surfaces(catalog: Catalog, model: Model, law: Law | None) -> tuple[StarFits, Model]:
+def fit_surfaces(
+    catalog: Catalog, model: Model, law: Law | None, thick: bool = False
+) -> tuple[StarFits, Model]:
     """The stars on a grid that suits a profile, and the model that has that grid."""
     model = even_grid(model)
-    fits = infer_stars(catalog, model, law=law, keep_surfaces=True)
+    used = thick_dust_grid(model) if thick else model
+    fits = infer_stars(catalog, used, law=law, keep_surfaces=True)
     star_ebv = fits.percentiles[fits.status == OK, 1, 1]
     if may_deepen(model) and stars_reach_the_edge(star_ebv, model.settings.grid.ebv_max):
         del fits
         return fit_surfaces(catalog, deep_grid(model), law)
-    return fits, model
+    return fits, used
 
 
 def fit_pixel(
@@ -39,7 +51,10 @@ def fit_pixel(
     prior: Prior | None = None,
     law: Law | None = None,
 ) -> PixelFit:
-    fits, model = fit_surfaces(catalog, model, law)
+    thick = prior is not None and np.exp(prior.mean).sum() > _THICK_EBV
+    fits, model = fit_surfaces(
+        catalog, model, law, thick and model.settings.profile.sampler == "guided"
+    )
     if prior is not None:
         prior = prior._replace(ebv_max=float(model.settings.grid.ebv_max))
     assert fits.surfaces is not None

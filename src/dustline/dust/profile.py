@@ -28,6 +28,7 @@ from dustline.stars.infer import StarFits
 JUDGED_MU = (6.0, 16.0)  # convergence is judged at the nodes in this range
 _STARS_IN_FRONT, _STARS_BEHIND = 2, 5  # of the reliable range
 _TURNS = 3
+_SAME_PROFILE = 1.0  # if ln of the pilot's weights varies less, a new patchiness needs no new pilot
 # Each star's distance is found again along this many draws of the profile. Among few stars, one
 # star reweights the draws strongly, so more are taken: the second number divided by the stars.
 _FEEDBACK_DRAWS, _FEEDBACK_STAR_DRAWS = 64, 4096
@@ -152,7 +153,7 @@ def _check_prior(prior: Prior, nodes: int) -> None:
         raise InputError("the prior needs finite means, and finite sigmas above zero")
 
 
-def _burn_in(chains: Chains, at: Callable[[Patchiness], Sightline], model: Model) -> Patchiness:
+def _burn_in(chains: Chains, at: Callable[..., Sightline], model: Model) -> Patchiness:
     """Bring the chains to the posterior. Returns the patchiness that suits the pixel.
 
     In deep dust the profile moves with the patchiness, so the two are found by turns.
@@ -161,11 +162,14 @@ def _burn_in(chains: Chains, at: Callable[[Patchiness], Sightline], model: Model
     pilot = chains.burn_in(at(patchiness))
 
     def ln_density(trial: Patchiness) -> np.ndarray:
-        return np.array([likelihood.ln_posterior(at(trial), chains.prior, x) for x in pilot])
+        sightline = at(trial, chains.prior.nodes(pilot))
+        return np.array([likelihood.ln_posterior(sightline, chains.prior, x) for x in pilot])
 
     for turns_left in reversed(range(_TURNS)):
         before, patchiness = patchiness, likeliest_patchiness(model, ln_density, patchiness)
         if patchiness == before or not turns_left:
+            break
+        if chains.guided and np.std(ln_density(patchiness) - ln_density(before)) < _SAME_PROFILE:
             break
         pilot = chains.pilot(at(patchiness))
     return patchiness

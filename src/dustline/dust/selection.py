@@ -15,7 +15,7 @@ from dustline.dust.cube import LANES, Cube, shorten
 from dustline.dust.limits import Limits, brightness, group_means, read_limits
 from dustline.dust.scatter import Scatter, scatter_weights
 from dustline.kernels.compiler import borrowing, kernel
-from dustline.kernels.maths import exp32, f32
+from dustline.kernels.maths import exp32, f32, log32
 from dustline.model.extinction import extinction_of
 from dustline.model.galaxy import MU_STEP
 from dustline.model.library import build_library, ln_priors
@@ -77,9 +77,20 @@ def count_detections(
     return np.maximum(found / (found.sum(axis=0).mean(axis=0) + f32(1e-30)), f32(1e-11))
 
 
-def detection_cube(found: np.ndarray, scatter: Scatter) -> Cube:
-    """Those counts by the profile's E, about which the stars' own scatter."""
-    values = _refine(np.log(_coarse_weights(found.shape[1], scatter) @ found + f32(1e-12)))
+def detection_cube(found: np.ndarray, scatter: Scatter, along: np.ndarray | None = None) -> Cube:
+    """Those counts by the profile's E, about which the stars' own scatter.
+
+    With `along`, profiles as [profile, node], only the columns near them are filled.
+    """
+    rows, points = found.shape[:2]
+    window = np.tile([0, points], (rows, 1))
+    if along is not None:
+        segment = np.arange(rows) * (along.shape[1] - 1) // rows
+        ends = np.column_stack([along.min(axis=0)[segment], along.max(axis=0)[segment + 1]])
+        window = (
+            (ends / (_COARSE * _EBV_STEP) + [-0.5, 3]).clip(0, [points - 2, points]).astype(int)
+        )
+    values = _refine(_coarse_weights(points, scatter) @ found, window)
     columns = values.shape[1]
     position = np.minimum(np.arange(columns + 1), columns - 1.001).astype(f32)
     return Cube(values.ravel(), columns, LANES, position, 1 / _EBV_STEP)
@@ -88,7 +99,7 @@ def detection_cube(found: np.ndarray, scatter: Scatter) -> Cube:
 @functools.lru_cache(maxsize=64)
 def _coarse_weights(points: int, scatter: Scatter) -> np.ndarray:
     ebv = _COARSE * _EBV_STEP * np.arange(points)
-    return scatter_weights(ebv, ebv, scatter).sum(axis=0).T.astype(f32)
+    return scatter_weights(ebv, ebv, scatter).sum(axis=0).T.astype(f32, order="C")
 
 
 @functools.lru_cache(maxsize=8)
@@ -178,13 +189,20 @@ def _count_missing_bands(mag: np.ndarray, band: int, limits: Limits, lacking: np
 
 
 @kernel
-def _refine(ln_coarse: np.ndarray) -> np.ndarray:
-    rows, points = ln_coarse.shape[:2]
-    values = np.empty((rows, _COARSE * (points - 1) + 1, LANES), np.uint16)
+def _refine(coarse: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Interpolate the logarithm, in each row between the two ends of its window."""
+    rows, points = coarse.shape[:2]
+    values = np.zeros((rows, _COARSE * (points - 1) + 1, LANES), np.uint16)
+    ln_coarse = np.empty((points, LANES), f32)
     for row in range(rows):
-        for column in range(values.shape[1]):
-            k = min(column // _COARSE, points - 2)
-            near, far, upper = ln_coarse[row, k], ln_coarse[row, k + 1], f32(column / _COARSE - k)
-            for g in range(LANES):
-                values[row, column, g] = shorten(exp32(near[g] + upper * (far[g] - near[g])))
+        low, high = window[row, 0], window[row, 1]
+        source, target = coarse[row, low:high].ravel(), ln_coarse[low:high].ravel()
+        for g in range(len(source)):
+            target[g] = log32(source[g] + f32(1e-12))
+        for column in range(_COARSE * low, _COARSE * (high - 1) + 1):
+            k = min(column // _COARSE, high - 2)
+            near, far, upper = ln_coarse[k], ln_coarse[k + 1], f32(column / _COARSE - k)
+            line = values[row, column]
+            for g in range(len(line)):
+                line[g] = shorten(exp32(near[g] + upper * (far[g] - near[g])))
     return values

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.cube import LANES, WIDE, Cube, pack, scatter_blur
+from dustline.dust.cube import LANES, Cube, pack, scatter_blur, with_sums
 from dustline.dust.limits import brightness
 from dustline.dust.scatter import Patchiness, has_selection, scatter_of
 from dustline.dust.selection import count_detections, detection_cube
@@ -33,6 +33,10 @@ class Sightline(NamedTuple):
     lanes: np.ndarray  # of each star
     rows: int  # of μ in a segment
 
+    def with_sums(self) -> "Sightline":
+        stars, detections = (with_sums(cube, self.rows) for cube in (self.stars, self.detections))
+        return self._replace(stars=stars, detections=detections)
+
 
 def centre(catalog: Catalog) -> tuple[float, float]:
     """The mean direction (l, b) of the rows that have one."""
@@ -42,8 +46,11 @@ def centre(catalog: Catalog) -> tuple[float, float]:
     return math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y)))
 
 
-def sightlines(catalog: Catalog, fits: StarFits, model: Model) -> Callable[[Patchiness], Sightline]:
-    """For stars that have passed the cut: their Sightline at any patchiness."""
+def sightlines(catalog: Catalog, fits: StarFits, model: Model) -> Callable[..., Sightline]:
+    """For stars that have passed the cut: their Sightline at any patchiness.
+
+    One that is needed only `along` a few profiles [profile, node] is made faster.
+    """
     surfaces, settings, n = fits.surfaces, model.settings.profile, len(catalog)
     assert surfaces is not None
     rows, uneven = divmod(surfaces.grid.mu_cells, settings.segments)
@@ -62,16 +69,20 @@ def sightlines(catalog: Catalog, fits: StarFits, model: Model) -> Callable[[Patc
 
     made: dict[Patchiness, Sightline] = {}
 
-    def at(patchiness: Patchiness) -> Sightline:
+    def make(patchiness: Patchiness, along: np.ndarray | None) -> Sightline:
+        scatter = scatter_of(model, patchiness)
+        detections = Cube(np.empty(0, np.uint16), 0, 0, np.empty(0, f32), 0.0)
+        if found is not None:
+            detections = detection_cube(found, scatter, along)
+        stars = pack(surfaces, scatter_blur(surfaces.grid, scatter), lanes, width, along)
+        return Sightline(stars, detections, floor, lanes, rows)
+
+    def at(patchiness: Patchiness, along: np.ndarray | None = None) -> Sightline:
+        if along is not None and patchiness not in made:
+            return make(patchiness, along)
         if patchiness not in made:
-            if width > WIDE:
-                made.clear()  # before the next cube is made: two would fill the memory
-            scatter = scatter_of(model, patchiness)
-            detections = Cube(np.empty(0, np.uint16), 0, 0, np.empty(0, f32), 0.0)
-            if found is not None:
-                detections = detection_cube(found, scatter)
-            stars = pack(surfaces, scatter_blur(surfaces.grid, scatter), lanes, width)
-            made[patchiness] = Sightline(stars, detections, floor, lanes, rows)
+            made.clear()  # before the next cube is made: two wide ones would fill the memory
+            made[patchiness] = make(patchiness, None)
         return made[patchiness]
 
     return at

@@ -1,7 +1,9 @@
 """How kernels are compiled and cached."""
 
+import functools
 import hashlib
 import inspect
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -10,11 +12,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
+
+from dustline.kernels.inner import INNER_OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but the flags that let the compiler assume there is no NaN or infinity.
 FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+log = logging.getLogger(__name__)
 _fingerprints: dict[str, str] = {}
 
 
@@ -32,12 +38,41 @@ def borrowing(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+class Kernel(CPUDispatcher):
+    """What Python calls. Other kernels see `inner`, which needs no wrappers to Python or C."""
+
+    inner: CPUDispatcher
+    folder: Path
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+    @property
+    def is_cached(self) -> bool:
+        return any(self.folder.glob(f"*/*.{self.py_func.__name__}-*.nbi"))
+
+    def compile(self, sig: Any) -> Any:
+        if not self.is_cached:
+            announce_compiling()
+        return super().compile(sig)
+
+
+@functools.cache
+def announce_compiling() -> None:
+    log.info(f"compiling the kernels into {_cache_root()}: this happens only once")
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy", "forceinline": True}
-    compiled = numba.njit(**options)(function)
+    options |= {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
+    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    if not isinstance(compiled, CPUDispatcher):  # NUMBA_DISABLE_JIT
+        return compiled
+    compiled.__class__, compiled.folder = Kernel, _cache_root() / _fingerprint(function)
+    compiled.inner = numba.njit(**options, **INNER_OPTIONS)(function)
     before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     try:
-        numba.config.CACHE_DIR = str(_cache_root() / _fingerprint(function))  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = str(compiled.folder)  # type: ignore[attr-defined]
         compiled.enable_caching()
     except RuntimeError:
         pass  # No writable folder: compile on every run.

@@ -8,20 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dustline.catalogs.write import write_parquet
 from dustline.dust.pixel import PixelFit, fit_pixel
 from dustline.dust.priors import Prior, node_moduli
 from dustline.dust.profile import Profile
 from dustline.files import written_aside
 from dustline.maps.footprint import starred_cells
-from dustline.maps.laws import law_at_rows, law_cells, law_sample, measure_laws
+from dustline.maps.laws import law_at_cells, law_cells, law_sample, measure_laws
 from dustline.maps.neighbourhood import Neighbourhood
-from dustline.maps.partition import law_path
+from dustline.maps.partition import Index, law_path
 from dustline.maps.pixels import NOWHERE, cells_in_pixel
-from dustline.maps.rows import STATUS, as_catalog, content, row_type
-from dustline.maps.store import pixel_type
+from dustline.maps.rows import STATUS, as_catalog, content
+from dustline.maps.store import pixel_type, star_comments
 from dustline.model.photometry import OK
 from dustline.model.stellar import Model
 from dustline.stars.surfaces import Grid
+from dustline.stars.tally import count_wide
 
 SHOWN_PIXELS = 9  # the report draws the stacked stars of this many, so no more stacks are kept
 
@@ -53,8 +55,11 @@ def richest(candidates: list[Shown]) -> list[Shown]:
 def fit_tile(
     tile: Path, model: Model, output: Path, cores: int = 1, on_rows: Callable[[int], Any] = int
 ) -> None:
-    """Write the tile's star records, its pixel records and the report's stacks as one .npz."""
-    rows = np.fromfile(tile, row_type(model))
+    """Write the tile's star records, its pixel records and the report's stacks as one .npz.
+
+    For a Parquet star table, the stars go to a file of their own beside it.
+    """
+    rows = np.fromfile(tile, Index.read(tile.parent).row_type(model))
     first_cells = rows["cell"] - rows["cell"] % cells_in_pixel(rows["nside"])
     # Ordering by content frees the result from the order of the rows and of the files.
     order = np.lexsort((content(rows), first_cells))
@@ -79,17 +84,28 @@ def fit_tile(
         finally:
             pool.shutdown(cancel_futures=True)
 
-    none = fitted.shown.pixel[:0]
+    none, table = fitted.shown.pixel[:0], np.concatenate(stars)
+    statuses, counts = np.unique(table["status"], return_counts=True)
+    wide = count_wide(table["status"], table["mu_map_16"], table["mu_map_84"])
+    if model.settings.map.star_table == "parquet":
+        comments = star_comments(Index.read(tile.parent).simulated)
+        write_parquet(table[np.argsort(table["row"])], output.with_suffix(".parquet"), comments)
+        table = table[:0]
     with written_aside(output) as path:
         np.savez(
             path,
             mu=node_moduli(model),
             laws=laws,
-            stars=np.concatenate(stars),
+            stars=table,
+            statuses=statuses,
+            counts=counts,
+            wide=wide,
             pixels=np.concatenate([none, *pixels]),
             starred=np.concatenate(starred),
             shown=np.concatenate([none, *(each.pixel for each in shown)]),
-            stacks=np.array([each.stack for each in shown]),
+            stacks=np.concatenate(
+                [np.empty(0, np.float16), *(each.stack.ravel() for each in shown)]
+            ),
             grids=np.array([each.grid for each in shown], list(Grid.__annotations__.items())),
         )
 
@@ -117,7 +133,9 @@ def _fit_rows(rows: np.ndarray, model: Model, laws: np.ndarray, prior: Prior | N
     batches = np.array_split(rows, -(-len(rows) // int(model.settings.map.max_stars)))
 
     def fit(batch: np.ndarray) -> PixelFit:
-        return fit_pixel(as_catalog(batch), model, rng, prior, law_at_rows(laws, batch, model))
+        return fit_pixel(
+            as_catalog(batch), model, rng, prior, law_at_cells(laws, batch["cell"], model)
+        )
 
     columns, profile, stack, grid = fit(batches[0])
     first = _star_records(batches[0], columns)
@@ -129,8 +147,8 @@ def _fit_rows(rows: np.ndarray, model: Model, laws: np.ndarray, prior: Prior | N
 
 
 def _star_records(rows: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
-    columns = {name: values for name, values in columns.items() if name != "id"}
-    columns |= {"status": columns["status"].astype(STATUS), "row": rows["row"]}
+    columns = columns | {"status": columns["status"].astype(STATUS)}
+    columns |= {"id": rows["id"], "row": rows["row"]}
     records = np.empty(len(rows), [(name, values.dtype) for name, values in columns.items()])
     for name, values in columns.items():
         records[name] = values

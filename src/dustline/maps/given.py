@@ -1,20 +1,19 @@
 """Stars given a map: its samples and their scatter replace the flat prior on each star's E."""
 
-import logging
-import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import h5py
 import numpy as np
-from tqdm import tqdm
 
 from dustline.dust.cube import scatter_blur
 from dustline.dust.feedback import reported
 from dustline.dust.scatter import Patchiness, scatter_of
 from dustline.errors import InputError
 from dustline.kernels.histograms import quantiles
-from dustline.maps.laws import laws_at
+from dustline.maps.laws import law_at_cells
 from dustline.maps.pixels import locate
 from dustline.maps.query import find_rows
 from dustline.model.extinction import Law
@@ -22,20 +21,28 @@ from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES
 from dustline.stars.infer import StarFits, infer_stars
-from dustline.stars.law import unmeasured_law
 from dustline.stars.surfaces import Grid, Surfaces
 
 _CHUNK = 512  # stars whose surfaces are held at a time
-log = logging.getLogger(__name__)
 
 
 def infer_given_map(
-    catalog: Catalog, model: Model, file: h5py.File, keep_surfaces: bool, cores: int, progress: bool
-) -> tuple[StarFits, np.ndarray]:
-    """The stars' own fits under the map's law, and [star, (μ, E), 3] given the map."""
+    catalog: Catalog,
+    model: Model,
+    file: h5py.File,
+    keep_surfaces: bool,
+    cores: int,
+    on_rows: Callable[[int], Any],
+) -> tuple[StarFits, np.ndarray, int]:
+    """The stars' own fits under the map's law, [star, (μ, E), 3] given the map, and how many
+    usable stars lie outside it.
+    """
     cells = locate(catalog.l, catalog.b)
     pixels = find_rows(file["pixel_info"][:], cells)
-    r_v, sigma = (np.broadcast_to(part, len(catalog)) for part in _law(file, cells, model))
+    law = model.prior_law
+    if gives_law(file, model):
+        law = law_at_cells(file["extinction_law"][:], cells, model)
+    r_v, sigma = (np.broadcast_to(part, len(catalog)) for part in law)
     order = np.argsort(pixels, kind="stable")
 
     def fit(rows: np.ndarray) -> tuple[StarFits, np.ndarray]:
@@ -46,29 +53,19 @@ def infer_given_map(
             here = (pixels[rows] == pixel) & (fits.status == OK)
             if pixel >= 0 and here.any():
                 given[here] = _given_pixel(fits[here], file, int(pixel), model)
-        bar.update(len(rows))
+        on_rows(len(rows))
         return fits if keep_surfaces else replace(fits, surfaces=None), given
 
-    bar = tqdm(total=len(catalog), unit="star", delay=1, disable=None if progress else True)
-    with ThreadPoolExecutor(cores) as pool, bar:
+    with ThreadPoolExecutor(cores) as pool:
         parts = list(pool.map(fit, np.array_split(order, len(order) // _CHUNK + 1)))
     back = np.argsort(order)
     fits = StarFits.concatenate([part for part, _ in parts])[back]
-    usable = fits.status == OK
-    if outside := np.sum(usable & (pixels < 0)):
-        warnings.warn(
-            f"{outside:,} of {usable.sum():,} stars are outside the map's footprint, so their "
-            "mu_map and ebv_map repeat mu and ebv",
-            stacklevel=4,
-        )
-    return fits, np.concatenate([given for _, given in parts])[back]
+    outside = int(np.sum((fits.status == OK) & (pixels < 0)))
+    return fits, np.concatenate([given for _, given in parts])[back], outside
 
 
-def _law(file: h5py.File, cells: np.ndarray, model: Model) -> Law:
-    if "extinction_law" not in file or model.settings.r_v is not None or model.survey.law_is_fixed:
-        return model.prior_law
-    log.info("the stars take the extinction law of the map")
-    return model.law(*laws_at(file["extinction_law"][:], cells, unmeasured_law(model)))
+def gives_law(file: h5py.File, model: Model) -> bool:
+    return "extinction_law" in file and model.settings.r_v is None and not model.survey.law_is_fixed
 
 
 def _given_pixel(fits: StarFits, file: h5py.File, pixel: int, model: Model) -> np.ndarray:

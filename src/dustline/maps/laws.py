@@ -47,5 +47,5 @@ def laws_at(laws: np.ndarray, cells: np.ndarray, outside: RegionLaw) -> tuple[np
     return r_v[row], error[row]
 
 
-def law_at_rows(laws: np.ndarray, rows: np.ndarray, model: Model) -> Law:
-    return model.law(*laws_at(laws, rows["cell"], unmeasured_law(model)))
+def law_at_cells(laws: np.ndarray, cells: np.ndarray, model: Model) -> Law:
+    return model.law(*laws_at(laws, cells, unmeasured_law(model)))

@@ -1,5 +1,6 @@
-"""Step 3: merge the fitted tiles into map.h5, stars.fits and report.html, one tile at a time."""
+"""Step 3: merge the fitted tiles into the map, the star table and the report."""
 
+import logging
 import os
 import shutil
 from collections import Counter
@@ -10,49 +11,71 @@ import numpy as np
 
 from dustline.catalogs.write import stream_fits
 from dustline.errors import InputError
-from dustline.maps import OUTPUTS
+from dustline.files import link_or_copy
+from dustline.maps import OUTPUTS, PARQUET_OUTPUTS
 from dustline.maps.fit import Shown, richest
-from dustline.maps.partition import Index, append_by_key, ids_path
-from dustline.maps.store import SFD_SCALE, write_map
+from dustline.maps.partition import Index, append_by_key
+from dustline.maps.store import star_comments, write_map
 from dustline.model.photometry import OK
 from dustline.settings import Settings
 from dustline.stars.surfaces import Grid
-from dustline.stars.tally import announce, count_wide, doubt_distances
+from dustline.stars.tally import announce, doubt_distances
 
 # Makes report.html from the map, the pixels to show, the rows' statuses, the names of the sources,
 # whether they are simulated, and the settings.
 Renderer = Callable[[Path, Sequence[Shown], Counter[str], Sequence[str], bool, Settings], str]
 _SHOWN = ("shown", "stacks", "grids")
+_BLOCK_ROWS = 40_000
+log = logging.getLogger(__name__)
 
 
 def merge_tiles(
     tiles: Path, fitted: Sequence[Path], settings: Settings, folder: Path, render: Renderer
 ) -> None:
-    """Put OUTPUTS into `folder` once all three are whole. `fitted` is in the order of the index."""
+    """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index."""
     index, scratch = Index.read(tiles), folder / ".dustline-merge"
+    outputs = PARQUET_OUTPUTS if settings.map.star_table == "parquet" else OUTPUTS
+    statuses: Counter[str] = Counter()
+    for names, counts in zip(_each(fitted, "statuses"), _each(fitted, "counts"), strict=True):
+        statuses.update(dict(zip(names.astype(str).tolist(), counts.tolist(), strict=True)))
+    if statuses.total() != sum(index.tiles.values()):
+        raise InputError(f"the tiles in {tiles} are damaged: delete that folder and run again")
     shutil.rmtree(scratch, ignore_errors=True)
     try:
         scratch.mkdir(parents=True)
-        stars_file, report_file, map_file = (scratch / name for name in OUTPUTS)
-        statuses, wide = _write_stars(stars_file, tiles, index, _each(fitted, "stars"))
+        stars_file, report_file, map_file = (scratch / name for name in outputs)
+        if outputs == OUTPUTS:
+            _write_stars(stars_file, _each(fitted, "stars"), statuses, index.simulated)
+        else:
+            stars_file.mkdir()
+            for number, path in enumerate(fitted):
+                link_or_copy(path.with_suffix(".parquet"), stars_file / f"{number:06}.parquet")
         mu = next(_each(fitted, "mu"))
         laws, starred = (np.unique(np.hstack(list(_each(fitted, k)))) for k in ("laws", "starred"))
         write_map(map_file, lambda: _each(fitted, "pixels"), mu, laws, settings, starred)
         shown: list[Shown] = []
         for pixels, stacks, grids in zip(*(_each(fitted, name) for name in _SHOWN), strict=True):
-            copies = pixels[:, None].copy(), map(np.copy, stacks), map(Grid._make, grids.tolist())
+            own = [Grid(*grid) for grid in grids.tolist()]
+            shapes = [(grid.mu_cells, grid.ebv_points) for grid in own]
+            stacks = np.split(stacks, np.cumsum([a * b for a, b in shapes], dtype=int))
+            copies = pixels[:, None].copy(), map(np.copy, map(np.reshape, stacks, shapes)), own
             shown = richest([*shown, *map(Shown, *copies)])
         page = render(map_file, shown, statuses, index.sources, index.simulated, settings)
         report_file.write_text(page, encoding="utf-8", errors="replace")
-        for name in OUTPUTS:
-            with (scratch / name).open("rb") as file:
+        for path in filter(Path.is_file, (scratch / name for name in outputs)):
+            with path.open("rb") as file:
                 os.fsync(file.fileno())
-        for name in OUTPUTS:
+        if stars_file.is_dir() and (folder / stars_file.name).exists():
+            (folder / stars_file.name).rename(scratch / "earlier")  # no rename replaces a folder
+        for name in outputs:
             (scratch / name).replace(folder / name)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+    for name in {OUTPUTS[0], PARQUET_OUTPUTS[0]} - {stars_file.name, *index.sources}:
+        if (folder / name).exists():
+            log.warning(f"{folder / name} is not of this map, whose stars are in {stars_file.name}")
     announce(statuses)
-    doubt_distances(wide, statuses[OK], given_map=True)
+    doubt_distances(sum(map(int, _each(fitted, "wide"))), statuses[OK], given_map=True)
 
 
 def _each(fitted: Sequence[Path], name: str) -> Iterator[np.ndarray]:
@@ -62,42 +85,18 @@ def _each(fitted: Sequence[Path], name: str) -> Iterator[np.ndarray]:
 
 
 def _write_stars(
-    path: Path, tiles: Path, index: Index, parts: Iterator[np.ndarray]
-) -> tuple[Counter[str], int]:
-    """Deal the stars back to the blocks they were read in, then write those in order.
-
-    Returns their statuses, and how many have wide distances.
-    """
-    statuses: Counter[str] = Counter()
-    ends, wide = np.cumsum(index.blocks), 0
+    path: Path, parts: Iterator[np.ndarray], statuses: Counter[str], simulated: bool
+) -> None:
+    """Deal the stars into blocks of consecutive rows, then write those in order."""
     for stars in parts:
-        wide += count_wide(stars["status"], stars["mu_map_16"], stars["mu_map_84"])
-        statuses.update(stars["status"].astype(str).tolist())
-        blocks = np.searchsorted(ends, stars["row"], side="right")
-        append_by_key(stars, blocks, lambda block: path.with_name(str(block)))
-    if statuses.total() != ends[-1]:
-        raise InputError(f"the tiles in {tiles} are damaged: delete that folder and run again")
-
+        append_by_key(stars, stars["row"] // _BLOCK_ROWS, lambda block: path.with_name(str(block)))
     names = [name for name in stars.dtype.names or () if name != "row"]
-    types = {"id": _id_type(tiles, len(ends))} | {name: stars.dtype[name] for name in names}
-    types["status"] = np.dtype(f"S{max(map(len, statuses))}")
+    types = {name: stars.dtype[name] for name in names} | {"status": f"S{max(map(len, statuses))}"}
 
     def in_order(block: int) -> np.ndarray:
         dealt = np.fromfile(path.with_name(str(block)), stars.dtype)
         path.with_name(str(block)).unlink()
-        rows = np.empty(len(dealt), list(types.items()))
-        rows["id"] = np.load(ids_path(tiles, block))
-        rows[names] = dealt[np.argsort(dealt["row"])][names]
-        return rows
+        return dealt[np.argsort(dealt["row"])][names].astype(list(types.items()))
 
-    comments = [SFD_SCALE, "SIMULATED input"] if index.simulated else [SFD_SCALE]
-    stream_fits(path, map(in_order, range(len(ends))), int(ends[-1]), comments)
-    return statuses, wide
-
-
-def _id_type(tiles: Path, blocks: int) -> np.dtype:
-    """The integer type of the ids if all files share one, and otherwise text."""
-    types = {np.load(ids_path(tiles, block), mmap_mode="r").dtype for block in range(blocks)}
-    if len(types) == 1 and next(iter(types)).kind != "S":
-        return types.pop()
-    return np.dtype(f"S{max(kind.itemsize if kind.kind == 'S' else 20 for kind in types)}")
+    blocks = map(in_order, range(-(-statuses.total() // _BLOCK_ROWS)))
+    stream_fits(path, blocks, statuses.total(), star_comments(simulated))

@@ -15,10 +15,10 @@ from dustline.dust.priors import Prior, increment_prior, node_moduli
 from dustline.dust.profile import usable_stars
 from dustline.dust.scatter import Patchiness
 from dustline.dust.sightline import sightlines
-from dustline.maps.laws import law_at_rows
-from dustline.maps.partition import PIXEL, PIXELS, tile_path
+from dustline.maps.laws import law_at_cells
+from dustline.maps.partition import PIXEL, PIXELS, Index, tile_path
 from dustline.maps.pixels import cells_in_pixel
-from dustline.maps.rows import as_catalog, content, row_type
+from dustline.maps.rows import as_catalog, content
 from dustline.model.photometry import OK
 from dustline.model.stellar import Model
 
@@ -35,6 +35,7 @@ class Neighbourhood:
 
     def __init__(self, tile: Path, model: Model) -> None:
         self.folder, self.model = tile.parent, model
+        self.row_type = Index.read(self.folder).row_type(model)
         listed = model.settings.map.neighbours and (self.folder / PIXELS).stat().st_size
         self.pixels = np.memmap(self.folder / PIXELS, PIXEL, "r") if listed else np.empty(0, PIXEL)
         own = range(*np.searchsorted(self.pixels["tile"], int(tile.stem) + np.arange(2)))
@@ -51,7 +52,7 @@ class Neighbourhood:
         """A random choice of each neighbour's usable rows, which is set by their content."""
         chosen = {}
         for tile in self.tiles:
-            rows = np.memmap(tile, row_type(self.model), "r")
+            rows = np.memmap(tile, self.row_type, "r")
             cells = np.where(rows["status"] == OK.encode(), rows["cell"], -1)
             for row in self.needed[self.pixels["tile"][self.needed] == int(tile.stem)]:
                 pixel = self.pixels[row]
@@ -128,7 +129,7 @@ def _quick_model(model: Model) -> Model:
 
 def _prepare(rows: np.ndarray, model: Model, laws: np.ndarray) -> Neighbour | None:
     catalog = as_catalog(rows)
-    fits, model = fit_surfaces(catalog, model, law_at_rows(laws, rows, model))
+    fits, model = fit_surfaces(catalog, model, law_at_cells(laws, rows["cell"], model))
     stars = usable_stars(catalog, fits)
     if not len(stars.rows):
         return None

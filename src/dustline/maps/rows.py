@@ -11,11 +11,12 @@ STATUS = "S24"
 PHOTOMETRY = [field.name for field in fields(Catalog) if field.name not in ("id", "status")]
 
 
-def row_type(model: Model) -> np.dtype:
-    """A row of a tile. Ids vary in type and length, so they wait in files of their own."""
+def row_type(model: Model, id_type: str) -> np.dtype:
+    """A row of a tile."""
     bands = (len(model.survey.bands),)
     shapes = [(name, "f8", bands if name in ("mag", "err", "limit") else ()) for name in PHOTOMETRY]
-    return np.dtype([("cell", "i8"), ("nside", "i8"), *shapes, ("status", STATUS), ("row", "i8")])
+    labels = [("row", "i8"), ("id", id_type)]
+    return np.dtype([("cell", "i8"), ("nside", "i8"), *shapes, ("status", STATUS), *labels])
 
 
 def as_catalog(rows: np.ndarray) -> Catalog:
@@ -24,9 +25,9 @@ def as_catalog(rows: np.ndarray) -> Catalog:
 
 
 def content(rows: np.ndarray) -> np.ndarray:
-    """Each row's bytes apart from its number, with one spelling of NaN and of zero."""
+    """Each row's bytes apart from its number and its id, with one spelling of NaN and of zero."""
     rows = rows.copy()
-    rows["row"] = 0
+    rows["row"] = rows["id"] = 0
     for name in rows.dtype.names or ():
         if rows[name].dtype.kind == "f":
             rows[name] = np.where(np.isnan(rows[name]), np.nan, rows[name] + 0.0)

@@ -16,8 +16,10 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from dustline.catalogs.read import read_catalog
+from dustline.catalogs.portions import folder_files
+from dustline.catalogs.read import read_catalog, reading
 from dustline.errors import InputError
+from dustline.maps.first_run import compile_side_by_side
 from dustline.maps.fit import fit_tile
 from dustline.maps.merge import Renderer, merge_tiles
 from dustline.maps.partition import INDEX, Index, sort_into_tiles, tile_path
@@ -51,6 +53,8 @@ def build_map(
             except BaseException:
                 shutil.rmtree(work.parent, ignore_errors=True)  # nothing in it can be resumed
                 raise
+        if cores > 1:
+            compile_side_by_side(model)
         merge_tiles(tiles, _fit_tiles(tiles, model, cores, bar), model.settings, folder, render)
         (tiles / INDEX).unlink()  # first, so that a half-removed folder is never resumed
         shutil.rmtree(work.parent)
@@ -94,7 +98,12 @@ def fingerprint(sources: Sequence[Any], model: Model) -> str:
         digest.update(array.tobytes())
     package = Path(__file__).parents[1]
     own = [*package.rglob("*.py"), *package.rglob("*.yaml"), *FITS_DIR.iterdir()]
-    for source in [*sources, *sorted(own)]:
+    files: list[Any] = []
+    for source in sources:
+        with reading(source):
+            is_folder = isinstance(source, Path) and source.is_dir()
+            files += folder_files(source, model.settings.map.region) if is_folder else [source]
+    for source in [*files, *sorted(own)]:
         if isinstance(source, Path):
             with source.open("rb") as file:
                 digest.update(

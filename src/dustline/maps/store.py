@@ -32,6 +32,10 @@ CELL = np.dtype([("nside", "u4"), ("healpix_index", "u8")])  # nested and Galact
 LAW = np.dtype([*CELL.descr, ("r_v", "f4"), ("r_v_err", "f4"), ("n_stars", "u4")])
 
 
+def star_comments(simulated: bool) -> list[str]:
+    return [SFD_SCALE, "SIMULATED input"] if simulated else [SFD_SCALE]
+
+
 def pixel_type(samples: int, nodes: int) -> np.dtype:
     """A record with one field for each data set of the file."""
     by_node = [(name, "f4", (nodes,)) for name in ("best_fit", "ess", "GRDiagnostic")]

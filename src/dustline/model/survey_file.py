@@ -11,7 +11,7 @@ import yaml
 
 from dustline.errors import InputError
 from dustline.model.survey_schema import SurveyFile
-from dustline.schema import Loader, checked, merge
+from dustline.schema import Loader, QuickLoader, checked, merge
 
 SURVEY_DIR = Path(__file__).parent / "surveys"
 MAX_YAML_BYTES = 250_000
@@ -183,7 +183,7 @@ def _with_prefix(file: dict[str, Any], prefix: str) -> dict[str, Any]:
 
 @functools.cache
 def _shipped_yaml(name: str) -> dict[str, Any]:
-    return _read_yaml(SURVEY_DIR / f"{name}.yaml", f"survey file {name}.yaml")
+    return yaml.load((SURVEY_DIR / f"{name}.yaml").read_bytes(), QuickLoader)
 
 
 def _read_yaml(path: Path, source: str) -> dict[str, Any]:

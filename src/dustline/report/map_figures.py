@@ -1,6 +1,7 @@
 """The two figures of a map's report. Neither grows with the number of pixels."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import h5py
 import matplotlib
@@ -18,6 +19,28 @@ from dustline.report import panels, style
 SLICES_PC = (200, 500, 1000, 2000, 4000, 8000)
 _IMAGE_POINTS = 50_000
 _WIDTH = 11.0
+
+
+def _laid_out(
+    down: int, across: int, height: float, sides: tuple[float, float], gaps: tuple[float, float]
+) -> tuple[Figure, Any]:
+    """A figure and its grid of panels, from lengths in inches.
+
+    matplotlib's own layouts would draw the figure three times, which takes seconds.
+    """
+    whole = down * (height + gaps[1]) + 0.85
+    width = (_WIDTH - sum(sides) - (across - 1) * gaps[0]) / across
+    figure = Figure(figsize=(_WIDTH, whole), layout="none")
+    return figure, figure.add_gridspec(
+        down,
+        across,
+        left=sides[0] / _WIDTH,
+        right=1 - sides[1] / _WIDTH,
+        bottom=0.65 / whole,
+        top=1 - (gaps[1] + 0.2) / whole,
+        wspace=gaps[0] / width,
+        hspace=gaps[1] / height,
+    )
 
 
 def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
@@ -44,8 +67,10 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
 
     across = 3 if height > 0.6 else 2
     down = len(SLICES_PC) // across
-    figure = Figure(figsize=(_WIDTH, down * (0.8 * _WIDTH / across * height + 0.35) + 0.5))
-    grid = figure.subplots(down, across, sharex=True, sharey=True)
+    figure, cells = _laid_out(
+        down, across, 0.8 * _WIDTH / across * height, (1.0, 1.1), (0.15, 0.35)
+    )
+    grid = cells.subplots(sharex=True, sharey=True, squeeze=False)
     for k, axes in enumerate(grid.flat):
         image = axes.imshow(
             ebv[k],
@@ -68,7 +93,8 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
         grid.flat[0].text(
             *place, str(number), color="white", ha="center", va="center", path_effects=outline
         )
-    figure.colorbar(image, ax=grid, label=style.EBV, extend="max", aspect=35)
+    bar = figure.add_axes((1 - 0.95 / _WIDTH, cells.bottom, 0.015, cells.top - cells.bottom))
+    figure.colorbar(image, cax=bar, label=style.EBV, extend="max")
     figure.supxlabel("Galactic longitude (deg)")
     figure.supylabel("Galactic latitude (deg)")
     return figure
@@ -79,9 +105,9 @@ def profiles(shown: Sequence[Shown], mu: np.ndarray) -> Figure:
     pixels = np.concatenate([each.pixel for each in shown])
     across = len(pixels) if len(pixels) < 3 else 2 if len(pixels) == 4 else 3
     down = -(-len(pixels) // across)
-    figure = Figure(figsize=(_WIDTH, down * (3.0 if across == 3 else 4.2) + 0.5))
+    figure, cells = _laid_out(down, across, 2.25 if across == 3 else 3.45, (0.85, 0.15), (0.5, 0.8))
     for k, (l, b) in enumerate(zip(*centres(pixels["pixel_info"]), strict=True)):
-        axes, info = figure.add_subplot(down, across, k + 1), pixels["pixel_info"][k]
+        axes, info = figure.add_subplot(cells[k]), pixels["pixel_info"][k]
         grid = shown[k].grid
         panels.stack(axes, grid, shown[k].stack.astype(np.float32))
         panels.band(axes, mu, pixels["samples"][k])

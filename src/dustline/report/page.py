@@ -166,8 +166,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _figure(title: str, caption: str, figure: Figure, simulated: bool) -> list[str]:
     if simulated:
-        style.stamp_simulated(figure)
+        style.stamp_simulated(figure, inside=True)
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=120, bbox_inches="tight", metadata={"Software": None})
+    figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
     return [_tag("h2", title), _tag("p", caption), f'<img alt="{title}" src="{source}">']

@@ -59,11 +59,12 @@ def context() -> Iterator[None]:
         yield
 
 
-def stamp_simulated(figure: Figure) -> None:
-    """Say above the top right corner that the data are not real."""
+def stamp_simulated(figure: Figure, inside: bool = False) -> None:
+    """Say above the top right corner, or `inside` it, that the data are not real."""
     box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": RED}
+    height = 1 - 0.25 / figure.get_figheight() if inside else 1.01
     figure.text(
-        0.99, 1.01, "SIMULATED", color=RED, weight="bold", ha="right", va="bottom", bbox=box
+        0.99, height, "SIMULATED", color=RED, weight="bold", ha="right", va="bottom", bbox=box
     )
 
 

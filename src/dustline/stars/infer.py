@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from dustline.model.extinction import Law
 from dustline.model.galaxy import MU_MAX
@@ -78,11 +77,11 @@ def infer_stars(
     law: Law | None = None,
     keep_surfaces: bool = False,
     cores: int = 1,
-    progress: bool = False,
+    on_rows: Callable[[int], Any] = int,
 ) -> StarFits:
     """Fit every row that has a position and enough bands, and apply the evidence cut.
 
-    `law` is that of all rows or of each. The default is the prior's.
+    `law` is that of all rows or of each. The default is the prior's. `on_rows` hears of progress.
     """
     settings, n = model.settings, len(catalog)
     engine = _engine(settings.engine)
@@ -110,12 +109,12 @@ def infer_stars(
 
     chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
     values = [np.empty(0, np.float32)]
-    bar = tqdm(total=len(rows), unit="star", delay=1, disable=None if progress else True)
-    with ThreadPoolExecutor(cores) as pool, bar:
+    on_rows(n - len(rows))
+    with ThreadPoolExecutor(cores) as pool:
         results = pool.map(fit_chunk, chunks) if cores > 1 else map(fit_chunk, chunks)
         for chunk, runs in zip(chunks, results, strict=True):
             values.append(runs)
-            bar.update(len(chunk))
+            on_rows(len(chunk))
 
     impossible = (ln_parallax != 0) & ~(percentiles[:, 0, 1] < MU_MAX)
     status = np.select(

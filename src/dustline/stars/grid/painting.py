@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel
-from dustline.kernels.maths import extremes, f32
-from dustline.stars.grid.summary import add_scaled, gaussian_taps
+from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.maths import extremes, f32, u64
+from dustline.stars.grid.summary import gaussian_taps
 from dustline.stars.grid.weights import Mixture
 from dustline.stars.surfaces import FAINTEST, Grid
 
@@ -50,34 +50,68 @@ def paint(
     for i in range(rows - 1, 0, -1):
         low[i], high[i] = min(low[i], low[i - 1]), max(high[i], high[i - 1])
 
-    blurred = np.empty((rows, columns + len(across)), f32)
+    # Flat, with unsigned indices and room on both sides of each row, so that the loops vectorise.
+    pad = len(across) + min(2 * math.ceil(abs(slant) * rows_out), grid.ebv_points) + 2
+    width = columns + 2 * pad
+    blurred, padded = np.zeros(rows * width, f32), np.zeros(columns + 2 * len(across), f32)
+    starts = np.empty(max(len(across), len(slanted)), u64)
+    for j in range(len(across)):
+        starts[j] = j
     for i in range(rows):
-        if high[i] > low[i]:
-            run, target = centres[i][low[i] : high[i]], blurred[i]
-            target[: len(run) + len(across) - 1] = 0
-            for j in range(len(across)):
-                add_scaled(target[j:], run, across[j])
+        run = np.int64(high[i]) - low[i]
+        if run > 0:
+            for k in range(u64(run + len(across))):
+                padded[u64(len(across) - 1) + k] = (
+                    centres[i, u64(low[i]) + k] if k < u64(run) else 0
+                )
+            at = i * width + pad + low[i]
+            _add_shifted(blurred, at, run + len(across) - 1, padded, starts, across, len(across))
 
-    line, used = np.zeros(grid.ebv_points, f32), 0
+    line, used, taps = np.zeros(grid.ebv_points, f32), 0, np.empty(len(slanted), f32)
+    origins = np.empty(len(slanted), np.int64)
     for row in range(grid.mu_cells):
-        start, end = grid.ebv_points, 0
+        start, end, count = grid.ebv_points, 0, 0
         for j in range(len(slanted)):
             i = row + j + 1
-            origin = low[i] - margin - columns_out + round(slant * (rows_out - j))
-            a = max(origin, 0)
-            b = min(origin + high[i] - low[i] + len(across) - 1, grid.ebv_points)
+            origin = round(slant * (rows_out - j)) - margin - columns_out
+            a = max(origin + low[i], 0)
+            b = min(origin + high[i] + len(across) - 1, grid.ebv_points)
             if high[i] > low[i] and b > a:
-                add_scaled(line[a:], blurred[i][a - origin : b - origin], slanted[j])
-                start, end = min(start, a), max(end, b)
+                origins[count], taps[count] = i * width + pad - origin, slanted[j]
+                start, end, count = min(start, a), max(end, b), count + 1
+        for j in range(count):
+            starts[j] = origins[j] + start
+        _add_shifted(line, start, end - start, blurred, starts, taps, count)
         a, b = start, end
         while a < b and line[a] < FAINTEST:
             a += 1
         while a < b and line[b - 1] < FAINTEST:
             b -= 1
         first[row], length[row] = (a, b - a) if b > a else (0, 0)
-        run, target = line[a:b], values[used:]
-        for k in range(len(run)):
-            target[k] = run[k]
-        used += len(run)
-        line[start:end] = 0
+        for k in range(u64(length[row])):
+            values[u64(used) + k] = line[u64(a) + k]
+        used += length[row]
+        for k in range(u64(start), u64(end)):
+            line[k] = 0
     return used
+
+
+@borrowing
+def _add_shifted(
+    target: np.ndarray,
+    at: int,
+    length: int,
+    source: np.ndarray,
+    starts: np.ndarray,
+    taps: np.ndarray,
+    count: int,
+) -> None:
+    """Add to target[at:] the first `count` taps, each times the source from its start on."""
+    for j in range(0, count, 4):  # four taps a pass save three stores in four
+        a, b = starts[j], starts[min(j + 1, count - 1)]
+        c, d = starts[min(j + 2, count - 1)], starts[min(j + 3, count - 1)]
+        ta, tb = taps[j], taps[j + 1] if j + 1 < count else f32(0)
+        tc, td = taps[j + 2] if j + 2 < count else f32(0), taps[j + 3] if j + 3 < count else f32(0)
+        for k in range(u64(length)):
+            pair = ta * source[a + k] + tb * source[b + k]
+            target[u64(at) + k] += pair + (tc * source[c + k] + td * source[d + k])

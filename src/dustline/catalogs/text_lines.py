@@ -1,0 +1,86 @@
+"""A text file as decoded lines, or as blocks of bytes that end with a line."""
+
+import codecs
+import contextlib
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from dustline.catalogs.cells import corrupt
+from dustline.errors import InputError
+
+MAX_LINE_LENGTH = 1_000_000
+_BINARY = re.compile(r"[\x01-\x08]|\0{64}")
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def encoding_of(path: Path) -> str:
+    with path.open("rb") as raw:
+        start = raw.read(400)
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start.count(0) > len(start) / 3:
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return "utf-8"
+
+
+def lines(path: Path, pieces: bool = False) -> Iterator[str]:
+    """The lines of a file in UTF-8, -16 or -32, or in the Windows code page of western Europe.
+
+    With `pieces`, a long line comes in short parts and is not refused.
+    """
+    with path.open(encoding=encoding_of(path), errors="surrogateescape") as file:
+        yield from _decoded(file, 5000 if pieces else MAX_LINE_LENGTH + 1)
+
+
+def lines_of(block: bytes) -> Iterator[str]:
+    """As `lines`, of a block of UTF-8."""
+    file = io.TextIOWrapper(io.BytesIO(block), "utf-8", "surrogateescape")
+    return _decoded(file, MAX_LINE_LENGTH + 1)
+
+
+def byte_blocks(path: Path, start: int, end: int, size: int) -> Iterator[bytes]:
+    """The bytes from `start` to `end`, which are each where a line begins."""
+    with path.open("rb") as file:
+        file.seek(start)
+        while block := file.read(min(size, end - file.tell())):
+            if not block.endswith(b"\n"):
+                block += file.readline(4 * MAX_LINE_LENGTH + 4)
+            yield block
+            if file.tell() >= end:
+                return
+
+
+def line_start(path: Path, number: int) -> int | None:
+    """The byte at which a line begins, or None if the file's bytes do not show its lines."""
+    if encoding_of(path) != "utf-8":
+        return None
+    with path.open("rb") as file:
+        above = b"".join(file.readline(4 * MAX_LINE_LENGTH) for _ in range(number))
+    return len(above) if above.count(b"\r") == above.count(b"\r\n") else None
+
+
+def _decoded(file: IO[str], most: int) -> Iterator[str]:
+    with _decoding():
+        while line := file.readline(most):
+            if "\0" in line:
+                if _BINARY.search(line):
+                    raise InputError("it is corrupt or not a table: export it again as CSV or FITS")
+                line = line.replace("\0", " ")  # padding after a text
+            if len(line) > MAX_LINE_LENGTH:
+                raise InputError(f"a line is over {MAX_LINE_LENGTH:,} characters: is it a table?")
+            if not line.isascii():
+                line = line.lstrip("\ufeff").translate(_CP1252)
+            yield line
+
+
+@contextlib.contextmanager
+def _decoding() -> Iterator[None]:
+    try:
+        yield
+    except UnicodeError as error:
+        raise corrupt(str(error)) from error

@@ -1,0 +1,104 @@
+"""`dustline stars`: fit a catalogue's rows a part at a time, with or without a map."""
+
+import logging
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from astropy.table import Table, vstack
+from tqdm import tqdm
+
+from dustline.catalogs.read import open_catalog
+from dustline.catalogs.write import write_parts
+from dustline.maps.store import SFD_SCALE, star_comments
+from dustline.model.photometry import OK, Catalog
+from dustline.model.stellar import Model
+from dustline.stars.infer import infer_stars, map_columns
+from dustline.stars.surfaces import load_grid
+from dustline.stars.tally import announce, count_wide, doubt_distances
+
+_ROWS_A_CORE = 4096
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class StarRun:
+    model: Model
+    dust: h5py.File | None
+    cores: int
+    progress: bool
+    keep_surfaces: bool
+    statuses: Counter[str] = field(default_factory=Counter)
+    wide: int = 0
+    outside: int = 0
+    surfaces: list[np.ndarray] = field(default_factory=list)
+
+    def run(self, source: Any, path: Path | None, keep: bool) -> Table | None:
+        """Write the star table to `path`, if there is one, and return it if it is to be kept."""
+        model, kept = self.model, []
+        scratch = path.parent if path else Path(tempfile.gettempdir())
+        with (
+            open_catalog(source, model.survey, model.settings) as catalog,
+            catalog.counted_parts(scratch, _ROWS_A_CORE * self.cores) as (rows, parts),
+            tqdm(total=rows, unit="star", delay=1, disable=None if self.progress else True) as bar,
+        ):
+            meta = {"comments": star_comments(catalog.layout.mock)}
+            tables: Iterator[Table] = (Table(self._fit(x, bar), meta=meta) for x in parts)
+            if keep or not path:
+                tables = iter(kept := list(tables))
+            if path:
+                write_parts(tables, rows, path)
+        self._announce(path)
+        if not keep:
+            return None
+        table = kept[0] if len(kept) == 1 else vstack(kept, metadata_conflicts="silent")
+        table.meta = meta
+        if self.keep_surfaces:
+            grid = load_grid(model.settings)
+            table["surface"] = np.concatenate(self.surfaces)
+            table.meta.update(mu=grid.mu, ebv=grid.ebv)
+        return table
+
+    def _fit(self, stars: Catalog, bar: tqdm) -> dict[str, np.ndarray]:
+        model, surfaces, cores = self.model, self.keep_surfaces, self.cores
+        if self.dust is None:
+            fits = infer_stars(
+                stars, model, keep_surfaces=surfaces, cores=cores, on_rows=bar.update
+            )
+            columns, mu = fits.columns(stars), fits.percentiles[:, 0]
+        else:
+            from dustline.maps.given import infer_given_map  # its kernels are slow to load
+
+            fits, given, outside = infer_given_map(
+                stars, model, self.dust, surfaces, cores, bar.update
+            )
+            columns, mu = fits.columns(stars) | map_columns(given), given[:, 0]
+            self.outside += outside
+        self.statuses.update(fits.status.tolist())
+        self.wide += count_wide(fits.status, mu[:, 0], mu[:, -1])
+        if fits.surfaces is not None:
+            self.surfaces.append(fits.surfaces.dense())
+        return columns
+
+    def _announce(self, path: Path | None) -> None:
+        if self.dust is not None:
+            from dustline.maps.given import gives_law
+
+            if gives_law(self.dust, self.model):
+                log.info("the stars take the extinction law of the map")
+        if self.outside:
+            warnings.warn(
+                f"{self.outside:,} of {self.statuses[OK]:,} stars are outside the map's footprint, "
+                "so their mu_map and ebv_map repeat mu and ebv",
+                stacklevel=4,
+            )
+        announce(self.statuses)
+        doubt_distances(self.wide, self.statuses[OK], self.dust is not None)
+        if path:
+            log.info(f"wrote {path}. {SFD_SCALE}")
