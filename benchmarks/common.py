@@ -90,8 +90,10 @@ def measure(*command: Any) -> Usage:
     return Usage(wall, cpu, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
-def measure_dustline(*arguments: Any) -> Usage:
-    return measure(sys.executable, "-m", "dustline", *arguments)
+def measure_dustline(*arguments: Any, source: Path | None = None) -> Usage:
+    """`source` is the src/ of another version."""
+    path = ["env", f"PYTHONPATH={source}"] if source else []
+    return measure(*path, sys.executable, "-m", "dustline", *arguments)
 
 
 def as_arrow(table: Table) -> pyarrow.Table:
@@ -115,7 +117,7 @@ def print_machine() -> None:
     named = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     processor = named[1] if named else platform.machine()
     print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}.")
-    print("All stars are simulated.")
+    print("The stars are simulated, unless a row says that they are real.")
 
 
 def print_header(*titles: str) -> None:

@@ -1,8 +1,7 @@
-"""CPU time on one core, warm: a star, a profile and a map, and Bayestar's on the same stars."""
+"""CPU time on one core, warm: a star, a profile and a map, under both models."""
 
 import argparse
 import tempfile
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +19,6 @@ from common import (
     print_machine,
     print_row,
 )
-from peer import peer_seconds
 
 from dustline.dust.profile import JUDGED_MU, Profile, fit_profile
 from dustline.model.mocks import as_catalog
@@ -70,64 +68,22 @@ def profile_row(model: Model, seeds: int) -> tuple[float, float, float, float, s
     return seconds, min(ess), np.mean(ess) / seconds, r_hat, converged
 
 
-def time_profiles(options: argparse.Namespace) -> float:
-    """Returns the seconds of the paper's model."""
+def time_profiles(options: argparse.Namespace) -> None:
     print_header(
         "A 150-star profile", "mean (s)", "least ESS", "ESS / s", "worst R-hat", "converged"
     )
     rows = {name: profile_row(model_named(name, options.set), options.seeds) for name in PRESETS}
     for name, row in rows.items():
         print_row(name, *row)
-    return rows["paper"][0]
 
 
-def time_maps(options: argparse.Namespace, folder: Path) -> float:
-    """Returns the milliseconds a star of the paper's model."""
+def time_maps(options: argparse.Namespace, folder: Path) -> None:
     print_header(f"A map of {options.map_stars:,} stars", "CPU (s)", "a star (ms)", "peak (MB)")
-    times = {}
     for name in PRESETS:
         table = mock_field(model_named(name, options.set), options.map_stars)
         measure_map(table[:PIXEL_STARS], folder / f"warm_{name}", name, options.set, cores=1)
         used = measure_map(table, folder / name, name, options.set, cores=1)
-        times[name] = 1e3 * used.cpu_s / len(table)
-        print_row(name, used.cpu_s, times[name], used.peak_mb)
-    return times["paper"]
-
-
-def star_seconds(peer: Callable[[Catalog], float], stars: Catalog, model: Model) -> np.ndarray:
-    """Three times: the peer's for all the stars, then the peer's and ours per star.
-
-    The times per star leave out start-up.
-    The two programs alternate, since a shared machine's speed drifts.
-    """
-
-    def ours(some: Catalog) -> float:
-        return cpu_seconds(lambda: infer_stars(some, model, keep_surfaces=True), repeats=9)
-
-    rounds = [
-        [time(some) for time in (peer, ours) for some in (stars[:1], stars)] for _ in range(7)
-    ]
-    times = np.median(rounds, axis=0)
-    return np.array([times[1], *(times[1::2] - times[::2]) / (len(stars) - 1)])
-
-
-def compare(options: argparse.Namespace, folder: Path, profile_s: float, map_ms: float) -> None:
-    def peer(pixels: list[Catalog], profile: bool) -> float:
-        return peer_seconds(options.bayestar, pixels, folder, profile)
-
-    def print_ratio(work: str, theirs: float, ours: float) -> None:
-        print_row(work, theirs, ours, theirs / ours)
-
-    model = model_named("paper", options.set)
-    stars = sightline(model)
-    print_header("The paper's model", "Bayestar", "dustline", "times faster")
-    every, theirs, ours = star_seconds(lambda some: peer([some], False), stars, model)
-    print_ratio("a star (ms)", 1e3 * theirs, 1e3 * ours)
-    print_ratio("a 150-star profile (s)", peer([stars], True) - every, profile_s)
-    field = as_catalog(mock_field(model, options.map_stars), model)
-    field = field[: options.peer_pixels * PIXEL_STARS]
-    pixels = [field[first : first + PIXEL_STARS] for first in range(0, len(field), PIXEL_STARS)]
-    print_ratio("file to map, a star (ms)", 1e3 * peer(pixels, True) / len(field), map_ms)
+        print_row(name, used.cpu_s, 1e3 * used.cpu_s / len(table), used.peak_mb)
 
 
 def main() -> None:
@@ -137,18 +93,12 @@ def main() -> None:
     add("--mcmc-stars", type=int, default=50, help="for the MCMC engine")
     add("--seeds", type=int, default=20, help="how many times the profile is fitted")
     add("--map-stars", type=int, default=100_000, help="at 150 a pixel")
-    add("--bayestar", type=Path, metavar="PATH", help="its binary, with its data/ folder beside it")
-    add("--peer-pixels", type=int, default=2, help="of the map, that Bayestar is timed on")
     options = parser.parse_args()
-    if options.bayestar and not options.bayestar.is_file():
-        parser.error(f"no Bayestar binary at {options.bayestar}")
     print_machine()
     time_stars(options)
-    profile_s = time_profiles(options)
+    time_profiles(options)
     with tempfile.TemporaryDirectory() as folder:
-        map_ms = time_maps(options, Path(folder))
-        if options.bayestar:
-            compare(options, Path(folder), profile_s, map_ms)
+        time_maps(options, Path(folder))
 
 
 if __name__ == "__main__":
