@@ -10,6 +10,7 @@ from common import NSIDE, measure
 from dustline.model.photometry import Catalog
 
 MU = np.linspace(4, 19, 121)[1:] - 0.0625  # the centres of its 120 bins
+_EBV_BIN = 0.01  # it stores the number of a bin in E
 
 
 def run_peer(
@@ -37,7 +38,7 @@ def run_peer(
     with h5py.File(result) as file:
         (pixel,) = file.values()
         # The first two rows are diagnostics and the best fit; the first columns, probabilities.
-        return used.cpu_s, pixel["discrete-los"][0, 2:, -len(MU) :]
+        return used.cpu_s, (pixel["discrete-los"][0, 2:, -len(MU) :] + 0.5) * _EBV_BIN
 
 
 def _write_input(path: Path, stars: Catalog) -> None:

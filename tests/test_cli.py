@@ -146,7 +146,7 @@ def test_paper_hands_on_its_arguments(monkeypatch):
         ("stars mock.csv -o mock.csv", "input"),
         ("stars mock.csv -o mock.csv/s.csv", "not a folder"),
         ("stars no\nsuch.csv -o s.csv", "does not exist"),
-        ("stars map -o s.csv", "not a regular file"),
+        ("stars map -o s.csv", "folder with no Parquet"),
         ("stars map/report.html -o s.csv", "report.html"),
         ("map mock.csv -o mock.csv", "not a folder"),
         ("map map/stars.fits -o map", "input"),

@@ -42,7 +42,7 @@ def tile_rows(folder, model):
     return rows[np.argsort(rows["row"])]
 
 
-NOTES = ["a plain first row", *["a\nb,\nc"] * 599]
+NOTES = ["plain", "a\nb,\nc", "a\nb,\nc"] * 200
 WRITERS = {
     "stars.csv": lambda stars, path: stars.write(path),
     "stars.ecsv": lambda stars, path: stars.write(path),

@@ -209,8 +209,8 @@ def photometry(rows: Rows, layout: Layout, k: int, unit: u.UnitBase) -> tuple[np
             mag, err = -2.5 * np.log10(flux), 2.5 / np.log(10) * err / value
         else:
             mag, err = value * unit.to(u.mag), err * unit.to(u.mag)
-            in_flux = layout.settings.detection == "measured"  # the paper's noise is in magnitude
-            if "asinh_softening" in described and in_flux and not layout.prepared:
+            is_asinh = "asinh_softening" in described and not layout.prepared
+            if is_asinh and layout.settings.detection == "measured":  # the paper has no fluxes
                 # Short of the limit, the two kinds differ by a small part of the error. A precise
                 # magnitude past it is from a deeper catalogue, with a smaller softening.
                 past = _is_magnitude(mag) & (mag > described["limit"]) & (err > _ASINH_ERROR)

@@ -14,6 +14,7 @@ KEPT_DRAWS = 250  # a longer chain is thinned to about this many: it ran long as
 _NEGLIGIBLE_LN_ODDS = 6.0  # a mode this far below the best holds 0.25% of the posterior
 _ANNEALING_STAGES, _PILOT_DRAWS = 3, 6
 _GUIDING_DRAWS = 64  # of the prior, for the first guide
+_LEAST_HALVED = 48  # sweeps of a burn-in
 _HOPELESS = 3.0  # guided chains stop if they would need this many times `max_sweeps`
 
 
@@ -29,7 +30,10 @@ class Chains:
         self.guided = settings.sampler == "guided" and len(prior.degrees) > 0
         self.guide = NO_GUIDE
         # Under the neighbours' prior, the chains start near their answer.
-        self.burn_in_sweeps = max(settings.burn_in_sweeps // (1 + self.guided), 6)
+        sweeps = settings.burn_in_sweeps
+        self.burn_in_sweeps = (
+            min(max(sweeps // 2, _LEAST_HALVED), sweeps) if self.guided else sweeps
+        )
         if self.guided:
             self.guide = fit_guide(prior, prior.draw(_GUIDING_DRAWS, rng), rng)
         self.tuning: np.ndarray | None = None  # recent profiles, which scale the blind moves

@@ -67,9 +67,7 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
 
     across = 3 if height > 0.6 else 2
     down = len(SLICES_PC) // across
-    figure, cells = _laid_out(
-        down, across, 0.8 * _WIDTH / across * height, (1.0, 1.1), (0.15, 0.35)
-    )
+    figure, cells = _laid_out(down, across, 0.8 * _WIDTH / across * height, (1.0, 1.1), (0.4, 0.35))
     grid = cells.subplots(sharex=True, sharey=True, squeeze=False)
     for k, axes in enumerate(grid.flat):
         image = axes.imshow(

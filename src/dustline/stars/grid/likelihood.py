@@ -211,6 +211,8 @@ def _least_squares(
         best = max(best, highest)
         if not highest < best - _HOPELESS:
             end = start + len(mu)
+        elif extremes(ebv)[1] < ebv_min:
+            break  # these are too red for the star, and the rest are redder still
     return end
 
 
