@@ -3,7 +3,7 @@
 import numpy as np
 
 from dustline.dust.gibbs import Draws, run_chain
-from dustline.dust.guide import NO_GUIDE, fit_guide
+from dustline.dust.guide import NO_GUIDE, fit_guide, with_blind_moves
 from dustline.dust.moves import tuned_scales
 from dustline.dust.priors import Prior, ln_prior
 from dustline.dust.sightline import Sightline
@@ -71,11 +71,13 @@ class Chains:
             if self.guided:
                 done = settings.max_sweeps - left
                 if (
-                    4 * done > settings.max_sweeps
+                    2 * done > settings.max_sweeps
                     and shortfall * done > _HOPELESS * settings.max_sweeps
                 ):
                     break
                 self._tune(_thinned(draws))
+                if done >= 2 * least:
+                    self.guide = with_blind_moves(self.guide, self.rng)
             recent = Draws(draws.x[:, -least:], draws.ln_posterior[:, -least:])
             if left >= 2 * least and self._restart_stuck(recent):
                 self._advance(sightline, np.ones(least // 3))  # to part the copies
@@ -118,8 +120,7 @@ class Chains:
     def _tune(self, draws: Draws) -> None:
         if self.guided:
             self.guide = fit_guide(self.prior, np.concatenate(draws.x), self.rng)
-        else:
-            self.tuning = self.prior.nodes(np.concatenate(draws.x))
+        self.tuning = self.prior.nodes(np.concatenate(draws.x))
 
     def _advance(self, sightline: Sightline, inverse_temperatures: np.ndarray) -> Draws:
         scales = tuned_scales(len(sightline.lanes), self.prior, self.tuning)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.guide import TILT, Guide, guided_proposal
+from dustline.dust.guide import BLIND, TILT, Guide, guided_proposal
 from dustline.dust.likelihood import integrate_segment, ln_likelihood_of
 from dustline.dust.moves import Position, Proposal, Scales, ln_prior_ratio, propose, shifted_end
 from dustline.dust.priors import Prior, density_weights, ln_prior, ln_tilt_prior
@@ -121,7 +121,7 @@ def _sweep(
                 step = step * 2 * math.exp(-3 * rng.random())
             ln_like = _update_tilt(sightline, prior, chain, k, step, ln_like, beta, rng)
             continue
-        if guided:
+        if guided and guide.moves[move, 0] != BLIND:
             proposal = guided_proposal(chain.at, guide, move, rng)
         else:
             proposal = propose(chain.at, prior, scales, rng)

@@ -9,7 +9,6 @@ import numpy as np
 from dustline.model.stellar import Model
 from dustline.settings import GridSettings
 
-_COARSE_FEH_STEP = 0.2
 NEAR_EDGE = 0.95  # of the grid's largest E
 _EDGE_STARS, _EDGE_STAR_SHARE = 3, 0.02  # so many stars near that edge reach it
 
@@ -26,8 +25,8 @@ def even_grid(model: Model) -> Model:
 
 
 def coarse_grid(model: Model) -> Model:
-    """With half the cells each way and half the templates, for stars that only make a prior."""
-    model, grid = _with_half_the_templates(model), model.settings.grid
+    """With half the cells each way, for stars that only inform a neighbour's prior."""
+    grid = model.settings.grid
     return even_grid(_with_grid(model, mu_cells=grid.mu_cells // 2, ebv_step=2 * grid.ebv_step))
 
 
@@ -46,13 +45,6 @@ def deep_grid(model: Model) -> Model:
     """With twice the range of E, in steps twice as long."""
     grid = model.settings.grid
     return _with_grid(model, ebv_max=2 * grid.ebv_max, ebv_step=2 * grid.ebv_step)
-
-
-@functools.lru_cache(maxsize=4)
-def _with_half_the_templates(model: Model) -> Model:
-    step = max(model.settings.population.feh_step, _COARSE_FEH_STEP)
-    population = model.settings.population.model_copy(update={"feh_step": step})
-    return replace(model, settings=model.settings.model_copy(update={"population": population}))
 
 
 @functools.lru_cache(maxsize=16)  # the tables that are built for a model are cached by its identity

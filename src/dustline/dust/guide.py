@@ -16,7 +16,7 @@ from dustline.dust.moves import Position, Proposal, skipped, swap
 from dustline.dust.priors import Prior
 from dustline.kernels.compiler import borrowing
 
-REDRAW, WALK, SWAP, TILT = range(4)
+REDRAW, WALK, SWAP, TILT, BLIND = range(5)
 _CELLS = 32  # of a table: each is drawn equally often
 _NORMAL = ndtri((np.arange(64) + 0.5) / 64)
 _LOUD = 0.5  # an increment holds dust if it is mostly above this share of its node's spread
@@ -79,6 +79,13 @@ def fit_guide(prior: Prior, x: np.ndarray, rng: np.random.Generator) -> Guide:
     chosen = rng.permutation(np.repeat(np.arange(len(table)), (table[:, 4] + 0.7).astype(int)))
     edges = _tables(prior, ln_increments, spread, activity)
     return Guide(table[chosen, :3].astype(np.int64), _STEP * table[chosen, 3], edges)
+
+
+def with_blind_moves(guide: Guide, rng: np.random.Generator) -> Guide:
+    """And as many again of the reference sampler's, which cross between modes better."""
+    moves = np.vstack([guide.moves, np.full_like(guide.moves, BLIND)])
+    order = rng.permutation(len(moves))
+    return guide._replace(moves=moves[order], steps=np.tile(guide.steps, 2)[order])
 
 
 def _tables(

@@ -24,7 +24,7 @@ _SAME_QUANTILE = 1.15  # the two priors agree this many σ above their medians
 CLOUD_SIGMA, _DEPTH_SIGMA, _TILT_SIGMA = 0.5, 0.4, 0.2
 
 _MOST_STEPS, _MOST_TRIES = 40, 6
-_LONGEST_STEP, _LEAST_LN_GAIN = 1.5, 0.3
+_LONGEST_STEP, _LEAST_LN_GAIN = 1.5, 0.1
 
 
 class Shape(NamedTuple):
