@@ -158,10 +158,10 @@ def _pack(
                 low = max(low, np.int64(blur.first[start]))
                 high = min(high, np.int64(blur.end[start + count - 1]) or high)
             for column in range(low, high):
-                a, b, found = 0, count, f32(0)
+                a, b, found = np.int64(0), count, f32(0)
                 if not whole:
-                    a = min(max(blur.band[column, 0] - start, 0), count)
-                    b = min(max(blur.band[column, 1] - start, 0), count)
+                    a = min(max(blur.band[column, 0] - start, np.int64(0)), count)
+                    b = min(max(blur.band[column, 1] - start, np.int64(0)), count)
                     found = blur.levels[column, 0] * below[a]
                     found += blur.levels[column, 1] * (total - below[b])
                 run, own = u64(at + a), u64(column * points + start + a)

@@ -68,10 +68,10 @@ def fit_guide(prior: Prior, x: np.ndarray, rng: np.random.Generator) -> Guide:
             wanted.append(
                 (SWAP, k, other, 0, _SWAPS * max(activity[k], activity[other]) / (other - k))
             )
-    for place, k in enumerate(loud):
+    for place, k in enumerate(loud.tolist()):
         last = place == len(loud) - 1
         wanted.append((WALK, k, k, spread[k:].min(), _WALKS * (3 if last else 1)))
-        for gap, other in enumerate(loud[place + 1 : place + 3], start=1):
+        for gap, other in enumerate(loud[place + 1 : place + 3].tolist(), start=1):
             wanted.append((WALK, k, other, spread[k:other].min(), 2 * _WALKS / gap**2))
     for k in range(n, x.shape[1]):
         wanted.append((TILT, k - n, k - n, max(x[:, k].std(), 0.2), _TILTS))

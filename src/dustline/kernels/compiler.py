@@ -41,7 +41,7 @@ def borrowing(function: Function) -> Function:
 class Kernel(CPUDispatcher):
     """What Python calls. Other kernels see `inner`, which needs no wrappers to Python or C."""
 
-    inner: CPUDispatcher
+    inner: Any
     folder: Path
 
     @property
@@ -65,9 +65,10 @@ def announce_compiling() -> None:
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
-    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
-    if not isinstance(compiled, CPUDispatcher):  # NUMBA_DISABLE_JIT
-        return compiled
+    options["no_cfunc_wrapper"] = True
+    compiled: Any = numba.njit(**options)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT
+        return function
     compiled.__class__, compiled.folder = Kernel, _cache_root() / _fingerprint(function)
     compiled.inner = numba.njit(**options, **INNER_OPTIONS)(function)
     before = numba.config.CACHE_DIR  # type: ignore[attr-defined]

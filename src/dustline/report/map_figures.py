@@ -30,7 +30,7 @@ def _laid_out(
     """
     whole = down * (height + gaps[1]) + 0.85
     width = (_WIDTH - sum(sides) - (across - 1) * gaps[0]) / across
-    figure = Figure(figsize=(_WIDTH, whole), layout="none")
+    figure = Figure(figsize=(_WIDTH, whole), layout="none")  # type: ignore[arg-type]
     return figure, figure.add_gridspec(
         down,
         across,
