@@ -60,3 +60,11 @@ def test_the_input_is_known_through_a_link(tmp_path):
     refuse_overwrite(tmp_path / "new.csv", [tmp_path / "in.csv"])
     with pytest.raises(InputError, match="also the input"):
         refuse_overwrite(tmp_path / "link.csv", [Table(), tmp_path / "in.csv"])
+
+
+def test_a_file_of_the_same_name_in_the_working_folder_changes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "stars.fits").write_text("a catalogue")
+    (tmp_path / "map").mkdir()
+    stream_fits(tmp_path / "map" / "stars.fits", [Table({"id": [1, 2]}).as_array()], 2, [])
+    assert Table.read(tmp_path / "map" / "stars.fits")["id"].tolist() == [1, 2]

@@ -268,7 +268,7 @@ def write_fits(
                     if np.ma.isMaskedArray(values):
                         header[f"TNULL{n}"] = int(values.fill_value)
                 header.extend(("COMMENT", _for_header(comment)) for comment in comments)
-                stream = cleanup.enter_context(fits.StreamingHDU(path, header))
+                stream = cleanup.enter_context(fits.StreamingHDU(str(path), header))
             # The stream takes only bytes, so astropy first writes each block to memory.
             table.writeto(encoded := io.BytesIO())
             start = encoded.tell() - table.size - -table.size % 2880

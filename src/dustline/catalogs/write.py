@@ -121,7 +121,9 @@ def stream_fits(path: Path, blocks: Iterable[np.ndarray], rows: int, comments: l
     header = fits.BinTableHDU(first[:0].copy()).header
     header["NAXIS2"] = rows
     header.extend(("COMMENT", comment) for comment in comments)
-    with fits.StreamingHDU(path, header) as stream:
+    # Given a Path, astropy looks for its bare name in the working folder, and if that is there
+    # it leaves out the primary header.
+    with fits.StreamingHDU(str(path), header) as stream:
         for block in itertools.chain([first], blocks):
             # The stream takes only bytes, so astropy first writes each block to memory.
             table, encoded = fits.BinTableHDU(block), io.BytesIO()
