@@ -17,7 +17,7 @@ from dustline.dust.limits import brightness, read_limits
 from dustline.dust.moves import tuned_scales
 from dustline.dust.priors import increment_prior, node_moduli
 from dustline.dust.scatter import Patchiness, scatter_of
-from dustline.dust.sightline import outlier_floor, sightlines
+from dustline.dust.sightline import Sightlines, outlier_floor
 from dustline.model.extinction import extinction_of
 from dustline.model.galaxy import MU_AXIS
 from dustline.model.library import build_library, ln_priors
@@ -40,7 +40,7 @@ class Pixel:
         fits = infer_stars(self.catalog, model, keep_surfaces=True)
         self.grid, self.surfaces = fits.surfaces.grid, fits.surfaces.dense()
         self.outlier = outlier_floor(self.catalog, fits, model)
-        self.at_scatter = sightlines(self.catalog, fits, model)
+        self.at_scatter = Sightlines(self.catalog, fits, model)
         self.group = self.at_scatter(Patchiness()).lanes % LANES
         self.detections = self.counted() if selected else None
         prior = increment_prior(model, *DIRECTION)
@@ -48,10 +48,11 @@ class Pixel:
 
     def counted(self):
         """The kernel's detections, as [star, μ, E] on the grid of the surfaces."""
-        found = selection.count_detections(
+        found, step, shared = selection.count_detections(
             self.catalog, self.model, self.grid, DIRECTION, self.model.survey.r_v, self.group
         )
-        ebv = selection._COARSE * selection._EBV_STEP * np.arange(found.shape[1])
+        found = found.repeat(shared, axis=0)
+        ebv = selection._COARSE * step * np.arange(found.shape[1])
         ln_found = make_interp_spline(ebv, np.log(found), k=1, axis=1)(self.grid.ebv)
         return np.exp(ln_found).transpose(2, 0, 1)[self.group]
 

@@ -11,7 +11,7 @@ from dustline.dust.likelihood import ln_posterior
 from dustline.dust.priors import increment_prior
 from dustline.dust.profile import fit_profile
 from dustline.dust.scatter import Patchiness
-from dustline.dust.sightline import sightlines
+from dustline.dust.sightline import Sightlines
 from dustline.model import mocks
 from dustline.stars.infer import infer_stars
 
@@ -35,7 +35,7 @@ def test_without_a_likelihood_the_chains_give_the_prior(pixel, default_model):
     mean, sigma = np.full(31, -12.0), np.full(31, 1.5)
     mean[[5, 6, 9]], sigma[[5, 6, 9]] = -2.5, 0.5
     prior = prior._replace(mean=mean, sigma=sigma, degrees=np.full(31, 12.0))
-    sightline = sightlines(catalog[:5], fits[:5], default_model)(Patchiness())
+    sightline = Sightlines(catalog[:5], fits[:5], default_model)(Patchiness())
     chains = Chains(prior, np.arange(31), default_model.settings.profile, np.random.default_rng(0))
     chains._tune(chains._advance(sightline, np.zeros(30)))
     assert set(chains.guide.moves[:, 0]) == {0, 1, 2, 3}
@@ -65,7 +65,7 @@ def test_it_agrees_with_the_reference_sampler(pixel, default_model):
 def test_the_shortcuts_keep_the_likelihood(pixel, default_model, patchiness):
     catalog, fits, prior = pixel
     x = prior.draw(12, np.random.default_rng(0))
-    at = sightlines(catalog, fits, default_model)
+    at = Sightlines(catalog, fits, default_model)
     along, whole = at(patchiness, prior.nodes(x)), at(patchiness)
     assert np.count_nonzero(along.stars.values) < np.count_nonzero(whole.stars.values)
     exact, partly, summed = (

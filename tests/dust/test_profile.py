@@ -17,7 +17,7 @@ from dustline.dust.pixel import fit_pixel
 from dustline.dust.priors import increment_prior
 from dustline.dust.profile import fit_profile
 from dustline.dust.scatter import Patchiness, scatter_of
-from dustline.dust.sightline import sightlines
+from dustline.dust.sightline import Sightlines
 from dustline.errors import InputError
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
@@ -90,7 +90,7 @@ def test_the_sampler_leaves_the_prior_as_it_is(preset, shared, rng):
     if shared:  # as neighbours give it: a few clouds, and heavy tails
         mean = np.resize([-7.0, -6, -7, -2, -5], 31)
         prior = prior._replace(mean=mean, sigma=prior.sigma / 2, degrees=np.resize([4.0, 40], 31))
-    sightline = sightlines(nobody, infer_stars(nobody, model, keep_surfaces=True), model)(
+    sightline = Sightlines(nobody, infer_stars(nobody, model, keep_surfaces=True), model)(
         Patchiness()
     )
     chains = Chains(prior, np.arange(31), model.settings.profile, rng)

@@ -5,7 +5,7 @@ from dustline.dust.likelihood import ln_posterior
 from dustline.dust.priors import increment_prior, ln_prior
 from dustline.dust.scatter import Patchiness
 from dustline.dust.scores import ln_likelihood_at, scores
-from dustline.dust.sightline import sightlines
+from dustline.dust.sightline import Sightlines
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
@@ -20,7 +20,7 @@ def test_the_scores_add_up_to_the_gradient(selection):
     )
     catalog = as_catalog(draw_stars(model, 60, 2, 100, clouds([(9, 0.8)], 0.1), rng), model)
     fits = infer_stars(catalog, model, keep_surfaces=True)
-    sightline, prior = sightlines(catalog, fits, model)(Patchiness()), increment_prior(model, 60, 2)
+    sightline, prior = Sightlines(catalog, fits, model)(Patchiness()), increment_prior(model, 60, 2)
     x = np.append(rng.normal(-3.5, 0.5, 31), rng.normal(0, 0.5, len(prior.tilts)))
 
     def ln_likelihood(x):

@@ -7,6 +7,7 @@ import pytest
 from astropy.table import vstack
 
 from dustline import make_map, make_mock, query
+from dustline.dust import pixel
 from dustline.maps import neighbourhood
 from dustline.maps.partition import PIXEL, sort_into_tiles, tile_path
 from dustline.maps.pixels import cells_in_pixel, locate
@@ -45,10 +46,13 @@ def test_the_neighbours_are_the_nearest_pixels_anywhere_on_the_sky(place):
 def priors_of(stars, folder):
     model = load_model(load_settings(None, {"map.nside": 256}))
     folder.mkdir()
-    (tile,) = sort_into_tiles([stars], model, folder).tiles
-    around = neighbourhood.Neighbourhood(tile_path(folder, tile), model)
+    index = sort_into_tiles([stars], model, folder)
+    (tile,) = index.tiles
+    around = neighbourhood.Neighbourhood(tile_path(folder, tile), model, index.row_type(model))
+    firsts = around.pixels["first"]
     with ThreadPoolExecutor(2) as pool:
-        return around.priors(around.rows(), np.empty(0, LAW), pool)
+        known = around.known(firsts, np.empty(0, LAW), pool)
+        return {first: each.prior for first, each in zip(firsts, known, strict=True)}
 
 
 def test_a_pixels_own_stars_have_no_part_in_its_prior(tmp_path, monkeypatch):
@@ -63,6 +67,25 @@ def test_a_pixels_own_stars_have_no_part_in_its_prior(tmp_path, monkeypatch):
     after = priors_of(stars, tmp_path / "after")
     same = [first for first in before if np.array_equal(before[first].mean, after[first].mean)]
     assert same == [firsts[0]]
+
+
+def test_a_pixel_is_the_same_if_its_stars_are_kept_or_fitted_again(tmp_path, monkeypatch):
+    stars = make_mock((90, 10), 160, radius=0.15, clouds=[(7, 0.9)])
+    stars["g"][:9] = stars["r"][:9] = np.nan  # rows that are not usable
+    fitted, infer = [], pixel.infer_stars
+
+    def counted(catalog, model, **options):
+        fitted[-1] += len(catalog) * options.get("keep_surfaces", False)
+        return infer(catalog, model, **options)
+
+    monkeypatch.setattr(pixel, "infer_stars", counted)
+    for name, room in (("kept", 1e9), ("again", 0)):
+        monkeypatch.setattr(neighbourhood, "_KEPT_SURFACE_BYTES", room)
+        fitted.append(0)
+        make_map(stars, tmp_path / name, nside=256, settings=SHORT, cores=1)
+    assert fitted == [160, 320]
+    for name in ("map.h5", "stars.fits"):
+        assert (tmp_path / "kept" / name).read_bytes() == (tmp_path / "again" / name).read_bytes()
 
 
 @pytest.mark.parametrize(

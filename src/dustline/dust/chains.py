@@ -38,6 +38,7 @@ class Chains:
             self.guide = fit_guide(prior, prior.draw(_GUIDING_DRAWS, rng), rng)
         self.tuning: np.ndarray | None = None  # recent profiles, which scale the blind moves
         self.restarts = 0
+        self._summed: Sightline | None = None
 
     def burn_in(self, sightline: Sightline) -> np.ndarray:
         """Anneal from the prior. Returns a few sets of parameters from the posterior."""
@@ -115,7 +116,11 @@ class Chains:
         return bool(stuck.any())
 
     def _prepared(self, sightline: Sightline) -> Sightline:
-        return sightline.with_sums() if self.guided else sightline
+        if not self.guided:
+            return sightline
+        if self._summed is None or self._summed.stars.values is not sightline.stars.values:
+            self._summed = sightline.with_sums()
+        return self._summed
 
     def _tune(self, draws: Draws) -> None:
         if self.guided:

@@ -9,7 +9,7 @@ import numpy as np
 from dustline.dust.likelihood import integrate_rows, ln_likelihood_of
 from dustline.dust.priors import Prior, density_weights, increment_prior, ln_tilt_prior
 from dustline.dust.scatter import Patchiness, likeliest_patchiness
-from dustline.dust.sightline import Sightline, centre, sightlines
+from dustline.dust.sightline import Sightline, Sightlines, centre
 from dustline.errors import InputError
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
@@ -92,7 +92,7 @@ def fit_cloud(catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Gen
     if len(used) == 0:
         raise InputError("no star is usable: `dustline stars` gives each row's status")
     assert fits.surfaces is not None
-    grid, at = fits.surfaces.grid, sightlines(catalog[used], fits[used], model)
+    grid, at = fits.surfaces.grid, Sightlines(catalog[used], fits[used], model)
     prior = increment_prior(model, *centre(catalog))
 
     def ln_density(patchiness: Patchiness, points: np.ndarray) -> np.ndarray:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dustline.dust.scatter import Scatter, scatter_weights
+from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import bits_of_float, f32, float_from_bits, u64
 from dustline.stars.surfaces import Grid, Surfaces
 
-LANES = 32  # a cube is a multiple of this wide, so that no loop over it has a scalar tail
+LANES = BLOCK  # a cube is a multiple of this wide
 _PER_WIDTH = 3  # columns in 1σ of the scatter
-_FEW_COLUMNS = 12  # for so few, summing a whole run is faster than finding its band
+_FEW_COLUMNS = 8  # so few are found one by one, and more a BLOCK at a time
 # A segment that rises by less is flat: that is about a tenth of the usual scatter, or less.
 _FLAT_EBV, _FLAT_SHARE = 0.0021, 0.005
 WIDE = 1024  # past this many lanes, memory matters more than speed
@@ -33,16 +34,12 @@ class Cube(NamedTuple):
 class Blur(NamedTuple):
     """The scatter of reddening within a pixel: p(a star's E | the profile's E in a column)."""
 
-    weights: np.ndarray  # [E of the grid, column], of the stars that follow the profile
-    strays: np.ndarray  # likewise, of those in holes and the outliers; no columns if there are none
+    weights: np.ndarray  # [E of the grid, column], and then a BLOCK of zeros
+    by_column: np.ndarray  # the same as [column, E], unpadded
+    strays: np.ndarray  # [column, E]: the part from holes and outliers; no columns if there is none
     first: np.ndarray  # the columns that each E of the grid reaches
     end: np.ndarray
     position: np.ndarray  # as in Cube
-    # The same by column. Outside a column's band of E, its weight is `cells` times a level.
-    by_column: np.ndarray  # [column, E]: the followers and the strays together
-    band: np.ndarray  # [column, (first, end)]
-    cells: np.ndarray  # [E]
-    levels: np.ndarray  # [column, (below, above)]
 
 
 @functools.lru_cache(maxsize=64)
@@ -52,25 +49,19 @@ def scatter_blur(grid: Grid, scatter: Scatter) -> Blur:
     centres = [0.0]
     while centres[-1] < ebv[-1] + grid.ebv_step / 2:
         centres.append(centres[-1] + max(grid.ebv_step, scatter.width(centres[-1]) / _PER_WIDTH))
-    weights, strays = scatter_weights(ebv, np.minimum(centres, ebv[-1]), scatter)
+    followers, strays = scatter_weights(ebv, np.minimum(centres, ebv[-1]), scatter)
+    weights = followers + strays
     reached = weights > 0
     end = np.where(reached.any(axis=1), len(centres) - reached[:, ::-1].argmax(axis=1), 0)
     steps = grid.ebv_step * np.arange(round(ebv[-1] / grid.ebv_step) + 2)
     position = np.interp(steps, centres, np.arange(len(centres)))
-    banded = reached | (abs(ebv[:, None] - np.minimum(centres, ebv[-1])) < 2 * grid.ebv_step)
-    band = np.column_stack([banded.argmax(axis=0), len(ebv) - banded[::-1].argmax(axis=0)])
-    cells = np.where(ebv > ebv[0], 1.0, 0.5) * (ebv > -grid.ebv_step / 2)
-    lowest = np.argmax(cells > 0)
     return Blur(
-        weights.astype(f32),
-        np.ascontiguousarray(strays[:, : None if strays.any() else 0], f32),
-        reached.argmax(axis=1).astype(u64),
-        end.astype(u64),
+        np.pad(weights, [(0, 0), (0, BLOCK)]).astype(f32, order="C"),
+        np.ascontiguousarray(weights.T, f32),
+        np.ascontiguousarray(strays.T[: None if strays.any() else 0], f32),
+        reached.argmax(axis=1),
+        end,
         np.minimum(position, len(centres) - 1.001).astype(f32),
-        np.ascontiguousarray((weights + strays).T, f32),
-        band.astype(np.int64),
-        cells.astype(f32),
-        np.column_stack([strays[lowest] / cells[lowest], strays[-1]]).astype(f32),
     )
 
 
@@ -81,7 +72,7 @@ def pack(
 
     With `along`, profiles as [profile, node], only the columns that they cross are filled.
     """
-    grid, columns = surfaces.grid, blur.weights.shape[1]
+    grid, columns = surfaces.grid, len(blur.by_column)
     window = np.tile([0, columns], (grid.mu_cells, 1))
     if along is not None:
         segment, part = np.divmod(
@@ -103,6 +94,13 @@ def with_sums(cube: Cube, rows: int) -> Cube:
     if not 0 < cube.width <= WIDE or len(cube.summed):
         return cube
     return cube._replace(summed=_add_rows(cube.values, rows, cube.columns * cube.width))
+
+
+def merged_rows(cube: Cube, rows: int) -> Cube:
+    """With cells of μ that are this many times as wide."""
+    if not cube.width or rows == 1:
+        return cube
+    return cube._replace(values=_add_rows(cube.values, rows, cube.columns * cube.width))
 
 
 @kernel
@@ -140,34 +138,33 @@ def _pack(
     cube: np.ndarray,
 ) -> None:
     """`cursor` is where each star's values begin."""
-    weights, points = blur.by_column.ravel(), len(blur.cells)
-    below = np.zeros(points + 1, f32)  # the sum of a run's first values, each times its cell
+    points, stride = blur.weights.shape
+    by_column, blurred = blur.by_column.ravel(), np.empty(BLOCK, f32)
     for row in range(cube.shape[0]):
         for s in range(len(first)):
             start, count, at = np.int64(first[s, row]), np.int64(length[s, row]), cursor[s]
             if count == 0:
                 continue
             cursor[s] += count
-            low, high, total = window[row, 0], window[row, 1], f32(0)
-            whole = high - low <= _FEW_COLUMNS
-            if blur.strays.shape[1] and not whole:
-                for k in range(u64(count)):
-                    total += values[u64(at) + k] * blur.cells[u64(start) + k]
-                    below[k + u64(1)] = total
-            elif not blur.strays.shape[1]:
-                low = max(low, np.int64(blur.first[start]))
-                high = min(high, np.int64(blur.end[start + count - 1]) or high)
-            for column in range(low, high):
-                a, b, found = np.int64(0), count, f32(0)
-                if not whole:
-                    a = min(max(blur.band[column, 0] - start, np.int64(0)), count)
-                    b = min(max(blur.band[column, 1] - start, np.int64(0)), count)
-                    found = blur.levels[column, 0] * below[a]
-                    found += blur.levels[column, 1] * (total - below[b])
-                run, own = u64(at + a), u64(column * points + start + a)
-                for k in range(u64(b - a)):
-                    found += values[run + k] * weights[own + k]
-                cube[row, column, lanes[s]] = shorten(found * mu_step)
+            low, high = window[row, 0], window[row, 1]
+            if not len(blur.strays):
+                low = max(low, blur.first[start])
+                high = min(high, blur.end[start + count - 1] or high)
+            if high - low <= _FEW_COLUMNS:
+                for column in range(low, high):
+                    found, own = f32(0), u64(column * points + start)
+                    for k in range(u64(count)):
+                        found += values[u64(at) + k] * by_column[own + k]
+                    cube[row, column, lanes[s]] = shorten(found * mu_step)
+                continue
+            for begin in range(low, high, BLOCK):
+                total = zero_block()
+                for k in range(count):
+                    own = (start + k) * stride + begin
+                    total = add_to_block(total, values[u64(at + k)], blur.weights, own)
+                store_block(total, blurred, 0)
+                for c in range(u64(min(BLOCK, high - begin))):
+                    cube[row, u64(begin) + c, u64(lanes[s])] = shorten(blurred[c] * mu_step)
 
 
 @borrowing
@@ -200,7 +197,7 @@ def _tap(
     column, upper = locate(cube, near + (far - near) * (inside + 0.5) / rows)
     used = f32(k < rows)
     return (
-        u64(((row + inside) * cube.columns + column) * cube.width),
+        ((row + inside) * cube.columns + int(column)) * cube.width,
         used - used * upper,
         used * upper,
     )
@@ -211,26 +208,23 @@ def integrate(
     cube: Cube, row: int, rows: int, near: float, far: float, out: np.ndarray, at: int
 ) -> None:
     """Write to out[at:] each lane's integral along E = near..far over `rows` rows from `row`."""
-    v, width, start = cube.values, u64(cube.width), u64(at)
+    v, width = cube.values, cube.width
     if len(cube.summed) and far - near < _FLAT_EBV + _FLAT_SHARE * near:
         column, upper = locate(cube, (near + far) / 2)
-        a, lower = u64((row // rows * cube.columns + column) * cube.width), f32(1) - upper
-        for s in range(width):
-            out[start + s] = lower * _widen(cube.summed[a + s]) + upper * _widen(
-                cube.summed[a + s + width]
-            )
+        a = (row // rows * cube.columns + int(column)) * width
+        for s in range(0, width, BLOCK):
+            total = add_to_block(zero_block(), f32(1) - upper, cube.summed, a + s)
+            store_block(add_to_block(total, upper, cube.summed, a + s + width), out, at + s)
         return
-    for k in range(0, rows, 4):  # four rows a pass keep the sum in a register
-        a, a0, a1 = _tap(cube, row, k, rows, near, far)
-        b, b0, b1 = _tap(cube, row, k + 1, rows, near, far)
-        c, c0, c1 = _tap(cube, row, k + 2, rows, near, far)
-        d, d0, d1 = _tap(cube, row, k + 3, rows, near, far)
-        for s in range(width):
-            t = s + width
-            out[start + s] = (
-                (out[start + s] if k else f32(0))
-                + (a0 * _widen(v[a + s]) + a1 * _widen(v[a + t]))
-                + (b0 * _widen(v[b + s]) + b1 * _widen(v[b + t]))
-                + (c0 * _widen(v[c + s]) + c1 * _widen(v[c + t]))
-                + (d0 * _widen(v[d + s]) + d1 * _widen(v[d + t]))
-            )
+    for k in range(0, rows, 4):  # four rows a pass keep the sum in registers
+        taps = (
+            _tap(cube, row, k, rows, near, far),
+            _tap(cube, row, k + 1, rows, near, far),
+            _tap(cube, row, k + 2, rows, near, far),
+            _tap(cube, row, k + 3, rows, near, far),
+        )
+        for s in range(0, width, BLOCK):
+            total = add_to_block(zero_block(), 1, out, at + s) if k else zero_block()
+            for a, lower, upper in taps:
+                total = add_to_block(add_to_block(total, lower, v, a + s), upper, v, a + s + width)
+            store_block(total, out, at + s)

@@ -45,7 +45,6 @@ def condition_on_profile(
         surfaces.grid,
         sightline,
         blur,
-        np.ascontiguousarray(blur.strays.T),
         np.ascontiguousarray(samples),
         density,
         PERCENTILES / 100,
@@ -73,12 +72,11 @@ def _condition(
     grid: Grid,
     sightline: Sightline,
     blur: Blur,
-    strays: np.ndarray,
     samples: np.ndarray,
     density: np.ndarray,
     shares: np.ndarray,
 ) -> Conditioned:
-    """`first`, `length` and `values` are those of the stars' `Surfaces`; `strays` is by column."""
+    """`first`, `length` and `values` are those of the stars' `Surfaces`."""
     n, draws, width = len(first), len(samples), sightline.stars.width
     # Where each sample crosses each row of μ, and its weight for each star.
     column = np.empty((grid.mu_cells, draws), np.uint32)
@@ -124,10 +122,10 @@ def _condition(
                 for k in range(count):
                     prior[k] += share * blur.by_column[c, start + k]
             strayed = f32(0)
-            for c in range(lowest[row], min(highest[row], u64(blur.strays.shape[1]))):
+            for c in range(lowest[row], min(highest[row], u64(len(blur.strays)))):
                 share = crossing[c]
                 for k in range(count):
-                    strayed += share * values[cursor + k] * strays[c, start + k]
+                    strayed += share * values[cursor + k] * blur.strays[c, start + k]
             total, whole, area = f32(0), f32(0), f32(grid.mu_step * grid.ebv_step)
             for k in range(count):
                 value = values[cursor + k]

@@ -14,6 +14,7 @@ from dustline.dust.likelihood import integrate_segment, ln_likelihood_of
 from dustline.dust.moves import Position, Proposal, Scales, ln_prior_ratio, propose, shifted_end
 from dustline.dust.priors import Prior, density_weights, ln_prior, ln_tilt_prior
 from dustline.dust.sightline import Sightline
+from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import f32, u64
 
@@ -197,13 +198,13 @@ def _integrate_trial(sightline: Sightline, chain: _Chain, proposal: Proposal, en
         far = trial.rounded[k + 1] if k + 1 < end else current.rounded[k + 1]
         if near == current.rounded[k] and far == current.rounded[k + 1]:
             continue
-        old, new = u64(chain.slot[k] * lanes), u64((chain.slot[k] ^ 1) * lanes)
+        old, new = chain.slot[k] * lanes, (chain.slot[k] ^ 1) * lanes
         integrate_segment(sightline, k, near, far, parts, new)
-        if changes == 0:
-            _copy(current.integrals, trial.integrals)
-        weight = current.weight[k]
-        for s in range(u64(lanes)):
-            trial.integrals[s] += weight * (parts[new + s] - parts[old + s])
+        so_far, weight = trial.integrals if changes else current.integrals, current.weight[k]
+        for s in range(0, lanes, BLOCK):
+            change = add_to_block(zero_block(), weight, parts, new + s)
+            change = add_to_block(change, -weight, parts, old + s)
+            store_block(add_to_block(change, 1, so_far, s), trial.integrals, s)
         chain.changed[changes] = k
         changes += 1
     return changes
@@ -225,13 +226,12 @@ def _accept(chain: _Chain, proposal: Proposal, end: int, changes: int) -> None:
 @borrowing
 def _sum_parts(chain: _Chain, path: _Path) -> None:
     """Set a path's integrals to the sum of the current segments, with the path's weights."""
-    integrals, lanes = path.integrals, u64(len(path.integrals))
-    for s in range(lanes):
-        integrals[s] = 0
-    for k in range(len(chain.slot)):
-        start, weight = u64(chain.slot[k]) * lanes, path.weight[k]
-        for s in range(lanes):
-            integrals[s] += weight * chain.parts[start + s]
+    lanes = len(path.integrals)
+    for s in range(0, lanes, BLOCK):
+        total = zero_block()
+        for k in range(len(chain.slot)):
+            total = add_to_block(total, path.weight[k], chain.parts, chain.slot[k] * lanes + s)
+        store_block(total, path.integrals, s)
 
 
 @borrowing

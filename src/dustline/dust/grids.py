@@ -24,21 +24,15 @@ def even_grid(model: Model) -> Model:
     return _with_grid(model, mu_cells=segments * math.ceil(model.settings.grid.mu_cells / segments))
 
 
-def coarse_grid(model: Model) -> Model:
-    """With half the cells each way, for stars that only inform a neighbour's prior."""
-    grid = model.settings.grid
-    return even_grid(_with_grid(model, mu_cells=grid.mu_cells // 2, ebv_step=2 * grid.ebv_step))
-
-
 def may_deepen(model: Model) -> bool:
     """A largest E that the user chose stands."""
     return model.settings.grid.deepen and model.settings.grid.ebv_max == GridSettings().ebv_max
 
 
-def thick_dust_grid(model: Model) -> Model:
-    """With steps in E twice as long, unless the user chose them."""
+def coarser_grid(model: Model, times: int) -> Model:
+    """With steps in E so many times as long, unless the user chose another than the default."""
     step = model.settings.grid.ebv_step
-    return _with_grid(model, ebv_step=2 * step) if step == GridSettings().ebv_step else model
+    return _with_grid(model, ebv_step=times * step) if step == GridSettings().ebv_step else model
 
 
 def deep_grid(model: Model) -> Model:

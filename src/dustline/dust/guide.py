@@ -3,7 +3,7 @@
 Under the neighbours' prior, a few increments hold the dust, and the stars leave the others close to
 their prior. Random walks cross those slowly. So each increment is drawn afresh from a table that
 mixes its prior with the chains' own draws, and only those that hold dust also take random walks.
-Every move is still accepted by the Metropolis-Hastings rule, under the exact likelihood.
+Every move is still accepted by the Metropolis-Hastings rule.
 """
 
 import math
@@ -28,9 +28,7 @@ _STEP = 1.8  # of a walk, in spreads of what it moves
 
 
 class Guide(NamedTuple):
-    moves: (
-        np.ndarray
-    )  # [move, (kind, increment, its partner)]: one sweep. It is its own if it has none
+    moves: np.ndarray  # of one sweep: [move, (kind, increment, its partner or else itself)]
     steps: np.ndarray  # [move]: of a walk, in E or in a tilt
     edges: np.ndarray  # [increment, cell]: the table of ln of each increment
 
@@ -77,7 +75,7 @@ def fit_guide(prior: Prior, x: np.ndarray, rng: np.random.Generator) -> Guide:
         wanted.append((TILT, k - n, k - n, max(x[:, k].std(), 0.2), _TILTS))
     table = np.array(wanted)
     chosen = rng.permutation(np.repeat(np.arange(len(table)), (table[:, 4] + 0.7).astype(int)))
-    edges = _tables(prior, ln_increments, spread, activity)
+    edges = _tables(prior, ln_increments, spread)
     return Guide(table[chosen, :3].astype(np.int64), _STEP * table[chosen, 3], edges)
 
 
@@ -88,9 +86,7 @@ def with_blind_moves(guide: Guide, rng: np.random.Generator) -> Guide:
     return guide._replace(moves=moves[order], steps=np.tile(guide.steps, 2)[order])
 
 
-def _tables(
-    prior: Prior, drawn: np.ndarray, spread: np.ndarray, activity: np.ndarray
-) -> np.ndarray:
+def _tables(prior: Prior, drawn: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Quantiles of a mixture: the draws, the prior, and clouds just large enough to matter."""
     own = np.sort(drawn, axis=0)[
         ((np.arange(len(_NORMAL)) + 0.5) / len(_NORMAL) * len(drawn)).astype(int)

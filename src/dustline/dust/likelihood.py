@@ -40,7 +40,7 @@ def ln_likelihood_of(sightline: Sightline, integrals: np.ndarray, factors: np.nd
     """ln of the likelihood, from whole integrals. Leaves each lane's own factor in `factors`."""
     width, floor = u64(sightline.stars.width), sightline.floor
     if sightline.detections.width:
-        for s in range(u64(LANES)):
+        for s in range(u64(sightline.detections.width)):
             factors[s] = f32(1) / max(integrals[width + s], FEWEST_DETECTIONS)
         for s in range(width - u64(LANES)):
             factors[s + u64(LANES)] = factors[s]

@@ -25,6 +25,13 @@ class Limits(NamedTuple):
     spare: int  # how many of the other bands a star may lack
     noise: np.ndarray  # [group]: the mean error of the magnitude that is given
 
+    def of_bands(self, bands: np.ndarray) -> "Limits":
+        """Without the other bands, which every star lacks."""
+        spare = max(self.spare - (len(self.required) - len(bands)), 0)
+        return Limits(
+            self.midpoint[bands], self.rate[bands], self.required[bands], spare, self.noise
+        )
+
 
 def brightness(catalog: Catalog) -> tuple[int, np.ndarray]:
     """The band to condition on, and each star's magnitude in it: by mean colours if it lacks one.

@@ -36,7 +36,7 @@ class Neighbour(NamedTuple):
 def shared_prior(
     neighbours: Sequence[Neighbour], separations: np.ndarray, lone: Prior, mu: np.ndarray
 ) -> Prior:
-    """The prior of a pixel whose neighbours lie at `separations`, in widths of a pixel.
+    """The prior of a pixel with neighbours at `separations`, in widths of a pixel, nearest first.
 
     `lone` is its prior without them, on the nodes `mu`.
     """

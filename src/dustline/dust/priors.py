@@ -8,7 +8,7 @@ import numpy as np
 from dustline.dust.scatter import has_selection
 from dustline.errors import InputError
 from dustline.kernels.compiler import borrowing
-from dustline.kernels.maths import exp32
+from dustline.kernels.maths import exp32, f32
 from dustline.model.galaxy import cylindrical
 from dustline.model.stellar import Model
 
@@ -86,15 +86,17 @@ def density_weights(prior: Prior, tilts: np.ndarray, out: np.ndarray) -> None:
     Without this freedom the selection term explains any shortage of distant stars by a wall of
     dust. The last tilt sets where the stars end; the others add up in ln of the density.
     """
-    out[:] = 1
-    if len(tilts) == 0:
+    out[:], last = len(tilts) == 0, len(tilts) - 1
+    if last < 0:
         return
+    for k in range(last):
+        tilt, ramp = tilts[k], prior.tilts[k]
+        for segment in range(len(out)):
+            out[segment] += tilt * ramp[segment]
+    end, mu = _END_MEAN + _END_SIGMA * tilts[last], prior.tilts[last]
     for segment in range(len(out)):
-        ln_density = 0.0
-        for k in range(len(tilts) - 1):
-            ln_density += tilts[k] * prior.tilts[k, segment]
-        past_end = (prior.tilts[-1, segment] - _END_MEAN - _END_SIGMA * tilts[-1]) / _END_WIDTH
-        out[segment] = exp32(ln_density) / (1 + exp32(min(past_end, 12.0)))
+        past_end = min(f32((mu[segment] - end) / _END_WIDTH), f32(12))
+        out[segment] = exp32(out[segment]) / (f32(1) + exp32(past_end))
 
 
 def _tilts(mu: np.ndarray, sigma: float) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The reddening profile of one pixel, sampled until it has converged (§3, §5.3)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from dustline.dust.gibbs import Draws
 from dustline.dust.grids import NEAR_EDGE, stars_reach_the_edge
 from dustline.dust.priors import Prior, increment_prior, node_moduli
 from dustline.dust.scatter import Patchiness, likeliest_patchiness, scatter_of
-from dustline.dust.sightline import Sightline, centre, sightlines
+from dustline.dust.sightline import Sightline, Sightlines, centre
 from dustline.dust.systematics import load_systematics, with_systematics
 from dustline.errors import InputError
 from dustline.model.extinction import Law
@@ -56,21 +55,19 @@ class UsableStars(NamedTuple):
     """The rows of a catalogue whose status is ok."""
 
     rows: np.ndarray
-    catalog: Catalog
     fits: StarFits
     direction: tuple[float, float]  # (l, b)
     own_percentiles: np.ndarray  # of every row, ok or not, as [row, (μ, E), 3]
+    sightlines: Sightlines
 
 
-def usable_stars(catalog: Catalog, fits: StarFits) -> UsableStars:
+def usable_stars(catalog: Catalog, fits: StarFits, model: Model) -> UsableStars:
     rows = np.flatnonzero(fits.status == OK)
     usable = catalog[rows]
+    passed = fits if len(rows) == len(fits) else fits[rows]  # indexing copies the surfaces
+    direction = centre(usable if len(rows) else catalog)
     return UsableStars(
-        rows,
-        usable,
-        fits if len(rows) == len(fits) else fits[rows],  # indexing copies the surfaces
-        centre(usable if len(rows) else catalog),
-        fits.percentiles[:, :2],
+        rows, passed, direction, fits.percentiles[:, :2], Sightlines(usable, passed, model)
     )
 
 
@@ -86,18 +83,17 @@ def fit_profile(
     The default prior is `increment_prior` towards the stars. Replace its `mean` and `sigma` to
     supply what is known from elsewhere.
     """
-    return fit_usable(usable_stars(catalog, fits), model, rng, prior)
+    return fit_usable(usable_stars(catalog, fits, model), model, rng, prior)
 
 
 def fit_usable(
     stars: UsableStars, model: Model, rng: np.random.Generator, prior: Prior | None = None
 ) -> Profile:
-    settings, mu = model.settings.profile, node_moduli(model)
+    settings, mu, at = model.settings.profile, node_moduli(model), stars.sightlines
     assert stars.fits.surfaces is not None
     if prior is None:
         prior = increment_prior(model, *stars.direction)
     _check_prior(prior, len(mu))
-    at = sightlines(stars.catalog, stars.fits, model)
     judged = np.flatnonzero((mu >= JUDGED_MU[0]) & (mu <= JUDGED_MU[1]))
     chains = Chains(prior, judged if len(judged) else np.arange(len(mu)), settings, rng)
     if len(stars.rows):
@@ -153,7 +149,7 @@ def _check_prior(prior: Prior, nodes: int) -> None:
         raise InputError("the prior needs finite means, and finite sigmas above zero")
 
 
-def _burn_in(chains: Chains, at: Callable[..., Sightline], model: Model) -> Patchiness:
+def _burn_in(chains: Chains, at: Sightlines, model: Model) -> Patchiness:
     """Bring the chains to the posterior. Returns the patchiness that suits the pixel.
 
     In deep dust the profile moves with the patchiness, so the two are found by turns.

@@ -12,7 +12,7 @@ from dustline.dust.likelihood import (
 from dustline.dust.priors import Prior, density_weights
 from dustline.dust.sightline import Sightline
 from dustline.kernels.compiler import kernel
-from dustline.kernels.maths import f32
+from dustline.kernels.maths import f32, u64
 
 # Derivatives are differences, over about a third of the scatter of E within a pixel.
 _STEP_EBV, _STEP_SHARE, _STEP_TILT = 0.008, 0.04, 0.01
@@ -37,16 +37,21 @@ def scores(sightline: Sightline, prior: Prior, x: np.ndarray) -> np.ndarray:
     _add_increment_slopes(sightline, nodes, weight, slopes)
     _add_tilt_slopes(sightline, prior, nodes, x[n:], slopes[n:])
 
-    found = np.empty((len(x), width))
-    for k in range(len(x)):
-        increment = np.exp(x[k]) if k < n else 1.0
+    # A factor is a star's integral over its detections, plus its floor.
+    per_own, per_detected = f32(1) / factors, np.zeros(width, f32)
+    if sightline.detections.width:
         for s in range(width):
-            slope = slopes[k, s]
-            if sightline.detections.width:
-                group = width + s % LANES
-                detected = max(integrals[group], FEWEST_DETECTIONS)
-                slope = (slope - integrals[s] * slopes[k, group] / detected) / detected
-            found[k, s] = increment * slope / factors[s]
+            detected = max(integrals[width + s % LANES], FEWEST_DETECTIONS)
+            per_own[s] /= detected
+            per_detected[s] = per_own[s] * integrals[s] / detected
+    found, groups = np.empty((len(x), width)), u64(len(integrals) - LANES)
+    for k in range(len(x)):
+        increment = f32(np.exp(x[k]) if k < n else 1.0)
+        for start in range(0, width, LANES):
+            for g in range(u64(min(LANES, width))):
+                s = u64(start) + g
+                slope = slopes[k, s] * per_own[s] - slopes[k, groups + g] * per_detected[s]
+                found[k, s] = increment * slope
     return found
 
 

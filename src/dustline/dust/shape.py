@@ -24,7 +24,9 @@ _SAME_QUANTILE = 1.15  # the two priors agree this many σ above their medians
 CLOUD_SIGMA, _DEPTH_SIGMA, _TILT_SIGMA = 0.5, 0.4, 0.2
 
 _MOST_STEPS, _MOST_TRIES = 40, 6
-_LONGEST_STEP, _LEAST_LN_GAIN = 1.5, 0.1
+_LONGEST_STEP, _SHORTER = 1.5, 0.4
+_SCOUTS = 4  # the first neighbours, which make the long way from the start alone
+_ROUGH_LN_GAIN, _LEAST_LN_GAIN = 1.0, 0.1
 
 
 class Shape(NamedTuple):
@@ -53,22 +55,31 @@ def pose(sightlines: Sequence[Sightline], separations: np.ndarray, lone: Prior) 
 
 
 def most_probable(problem: Problem) -> Shape:
-    """Levenberg-Marquardt: Gauss-Newton steps, damped until they gain."""
     start, n = problem.mean.copy(), len(problem.lone.mean)
     start[:n] = np.minimum(start[:n], np.log(problem.lone.ebv_max / n / 2))  # well inside the grid
-    shape, damping = Shape(start, np.zeros(problem.coupling.shape[:2])), 1.0
-    ln_density = _ln_density(problem, shape)
+    few = problem._replace(
+        sightlines=problem.sightlines[:_SCOUTS], coupling=problem.coupling[:_SCOUTS]
+    )
+    departures = np.zeros(problem.coupling.shape[:2])
+    rough = _climb(few, Shape(start, departures[:_SCOUTS]), far_off=True)
+    departures[:_SCOUTS] = rough.departures
+    return _climb(problem, Shape(rough.shared, departures), far_off=False)
+
+
+def _climb(problem: Problem, shape: Shape, far_off: bool) -> Shape:
+    """Levenberg-Marquardt: damped Gauss-Newton steps, each shortened until it gains."""
+    ln_density, damping = _ln_density(problem, shape), 1.0
     for _ in range(_MOST_STEPS):
-        gradient, fisher = _derivatives(problem, shape)
-        gain = 0.0
-        for _ in range(_MOST_TRIES):
-            trial = _step(problem, shape, gradient, fisher, damping)
+        step, gain = _step(problem, shape, damping, far_off), 0.0
+        for tries in range(_MOST_TRIES):
+            trial = Shape(*(x + _SHORTER**tries * dx for x, dx in zip(shape, step, strict=True)))
             gain = _ln_density(problem, trial) - ln_density
             if gain > 0:
-                shape, ln_density, damping = trial, ln_density + gain, damping / 2
+                shape, ln_density = trial, ln_density + gain
+                damping /= 1 if tries else 2
                 break
-            damping = 4 * damping + 0.1
-        if not gain > _LEAST_LN_GAIN:
+            damping = 2 * damping + 0.1
+        if not gain > (_ROUGH_LN_GAIN if far_off else _LEAST_LN_GAIN):
             break
     return shape
 
@@ -95,26 +106,32 @@ def _derivatives(problem: Problem, shape: Shape) -> tuple[np.ndarray, np.ndarray
     return np.array([s.sum(axis=1) for s in by_star]), np.array([s @ s.T for s in by_star])
 
 
-def _step(
-    problem: Problem, shape: Shape, gradient: np.ndarray, fisher: np.ndarray, damping: float
-) -> Shape:
+def _step(problem: Problem, shape: Shape, damping: float, far_off: bool) -> Shape:
     """One Newton step. The departures meet only through the shape, so each is eliminated alone."""
-    ridge = damping * np.eye(len(problem.mean))
-    fisher = fisher + ridge / len(fisher)
+    gradient, fisher = _derivatives(problem, shape)
+    identity = np.eye(len(problem.mean))
+    fisher += damping / len(fisher) * identity
+    # In ln of an increment, the slope is also a curvature. It holds back those that would leap.
+    stiff = far_off * gradient / 2
+    own = fisher + problem.coupling + (damping + abs(stiff))[:, None] * identity
     pull = gradient[..., None] - problem.coupling @ shape.departures[..., None]
-    solved = np.linalg.solve(fisher + problem.coupling + ridge, np.dstack([fisher, pull]))
+    solved = np.linalg.solve(own, np.dstack([fisher, pull]))
     follow, free = solved[..., :-1], solved[..., -1:]
-    information = (fisher - fisher @ follow).sum(axis=0) + np.diag(problem.precision)
+    information = _information(problem, fisher, follow) + abs(stiff.sum(axis=0)) * identity
     force = (gradient - (fisher @ free)[..., 0]).sum(axis=0)
     shared = np.linalg.solve(information, force - problem.precision * (shape.shared - problem.mean))
     departures = free[..., 0] - follow @ shared
     scale = _LONGEST_STEP / max(abs(shared + departures).max(), _LONGEST_STEP)
-    return Shape(shape.shared + scale * shared, shape.departures + scale * departures)
+    return Shape(scale * shared, scale * departures)
+
+
+def _information(problem: Problem, fisher: np.ndarray, follow: np.ndarray) -> np.ndarray:
+    """On m, when each departure changes by −`follow` times its change."""
+    return (fisher - fisher @ follow).sum(axis=0) + np.diag(problem.precision)
 
 
 def shape_variance(problem: Problem, shape: Shape) -> np.ndarray:
     """Of each parameter of m, from the curvature, with the departures integrated out."""
     fisher = _derivatives(problem, shape)[1]
     follow = np.linalg.solve(fisher + problem.coupling, fisher)
-    information = (fisher - fisher @ follow).sum(axis=0) + np.diag(problem.precision)
-    return np.diag(np.linalg.inv(information))
+    return np.diag(np.linalg.inv(_information(problem, fisher, follow)))

@@ -1,12 +1,11 @@
 """The stars of a pixel, laid out for a sampler, with their scatter and their outliers."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.cube import LANES, Cube, pack, scatter_blur, with_sums
+from dustline.dust.cube import LANES, Cube, merged_rows, pack, scatter_blur, with_sums
 from dustline.dust.limits import brightness
 from dustline.dust.scatter import Patchiness, has_selection, scatter_of
 from dustline.dust.selection import count_detections, detection_cube
@@ -37,6 +36,12 @@ class Sightline(NamedTuple):
         stars, detections = (with_sums(cube, self.rows) for cube in (self.stars, self.detections))
         return self._replace(stars=stars, detections=detections)
 
+    def halved(self) -> "Sightline":
+        """With half the rows of μ, if they are even, which takes half the memory."""
+        merged = 1 if self.rows % 2 else 2
+        stars, detections = (merged_rows(cube, merged) for cube in (self.stars, self.detections))
+        return Sightline(stars, detections, self.floor, self.lanes, self.rows // merged)
+
 
 def centre(catalog: Catalog) -> tuple[float, float]:
     """The mean direction (l, b) of the rows that have one."""
@@ -46,46 +51,43 @@ def centre(catalog: Catalog) -> tuple[float, float]:
     return math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y)))
 
 
-def sightlines(catalog: Catalog, fits: StarFits, model: Model) -> Callable[..., Sightline]:
-    """For stars that have passed the cut: their Sightline at any patchiness.
+class Sightlines:
+    """For stars that have passed the cut: their Sightline at any patchiness."""
 
-    One that is needed only `along` a few profiles [profile, node] is made faster.
-    """
-    surfaces, settings, n = fits.surfaces, model.settings.profile, len(catalog)
-    assert surfaces is not None
-    rows, uneven = divmod(surfaces.grid.mu_cells, settings.segments)
-    if uneven:
-        raise InputError("grid.mu_cells must be a multiple of profile.segments")
-    width = LANES * math.ceil(n / LANES)
-    if n and has_selection(model):
-        lanes = _lanes_by_brightness(catalog)
-        r_v = float(np.mean(fits.r_v))
-        found = count_detections(catalog, model, surfaces.grid, centre(catalog), r_v, lanes % LANES)
-    else:
-        # Stars at like distances lie side by side, which leaves whole pages of a wide cube empty.
-        lanes, found = np.argsort(np.argsort(fits.percentiles[:, 0, 1], kind="stable")), None
-    floor = np.ones(width, f32)
-    floor[lanes] = outlier_floor(catalog, fits, model)
+    def __init__(self, catalog: Catalog, fits: StarFits, model: Model) -> None:
+        assert fits.surfaces is not None
+        self.surfaces, self.model, grid = fits.surfaces, model, fits.surfaces.grid
+        self.rows, uneven = divmod(grid.mu_cells, model.settings.profile.segments)
+        if uneven:
+            raise InputError("grid.mu_cells must be a multiple of profile.segments")
+        self.detections = None
+        if len(catalog) and has_selection(model):
+            self.lanes, r_v = _lanes_by_brightness(catalog), float(np.mean(fits.r_v))
+            group = self.lanes % LANES
+            self.detections = count_detections(catalog, model, grid, centre(catalog), r_v, group)
+        else:
+            # With stars at like distances side by side, whole pages of a wide cube stay empty.
+            self.lanes = np.argsort(np.argsort(fits.percentiles[:, 0, 1], kind="stable"))
+        self.floor = np.ones(LANES * math.ceil(len(catalog) / LANES), f32)
+        self.floor[self.lanes] = outlier_floor(catalog, fits, model)
+        self._last: dict[Patchiness, Sightline] = {}
 
-    made: dict[Patchiness, Sightline] = {}
+    def __call__(self, patchiness: Patchiness, along: np.ndarray | None = None) -> Sightline:
+        """As `make`, but the last whole one is kept."""
+        if along is None and patchiness not in self._last:
+            self._last.clear()  # before the next cube is made: two wide ones would fill the memory
+            self._last[patchiness] = self.make(patchiness)
+        return self._last.get(patchiness) or self.make(patchiness, along)
 
-    def make(patchiness: Patchiness, along: np.ndarray | None) -> Sightline:
-        scatter = scatter_of(model, patchiness)
+    def make(self, patchiness: Patchiness, along: np.ndarray | None = None) -> Sightline:
+        """One that is needed only `along` a few profiles [profile, node] is made faster."""
+        scatter = scatter_of(self.model, patchiness)
         detections = Cube(np.empty(0, np.uint16), 0, 0, np.empty(0, f32), 0.0)
-        if found is not None:
-            detections = detection_cube(found, scatter, along)
-        stars = pack(surfaces, scatter_blur(surfaces.grid, scatter), lanes, width, along)
-        return Sightline(stars, detections, floor, lanes, rows)
-
-    def at(patchiness: Patchiness, along: np.ndarray | None = None) -> Sightline:
-        if along is not None and patchiness not in made:
-            return make(patchiness, along)
-        if patchiness not in made:
-            made.clear()  # before the next cube is made: two wide ones would fill the memory
-            made[patchiness] = make(patchiness, None)
-        return made[patchiness]
-
-    return at
+        if self.detections is not None:
+            detections = detection_cube(self.detections, scatter, along)
+        blur = scatter_blur(self.surfaces.grid, scatter)
+        stars = pack(self.surfaces, blur, self.lanes, len(self.floor), along)
+        return Sightline(stars, detections, self.floor, self.lanes, self.rows)
 
 
 def _lanes_by_brightness(catalog: Catalog) -> np.ndarray:

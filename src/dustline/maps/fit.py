@@ -1,24 +1,25 @@
 """Step 2: fit the pixels of one tile."""
 
 import heapq
-from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dustline.catalogs.write import write_parquet
-from dustline.dust.pixel import PixelFit, fit_pixel
-from dustline.dust.priors import Prior, node_moduli
+from dustline.dust.pixel import PixelFit, add_profile, fit_pixel
+from dustline.dust.priors import node_moduli
 from dustline.dust.profile import Profile
 from dustline.files import written_aside
 from dustline.maps.footprint import starred_cells
 from dustline.maps.laws import law_at_cells, law_cells, law_sample, measure_laws
-from dustline.maps.neighbourhood import Neighbourhood
+from dustline.maps.neighbourhood import Known, Neighbourhood
 from dustline.maps.partition import Index, law_path
-from dustline.maps.pixels import NOWHERE, cells_in_pixel
-from dustline.maps.rows import STATUS, as_catalog, content
+from dustline.maps.pixels import cells_in_pixel
+from dustline.maps.rows import STATUS, as_catalog, pixel_of, shuffled
 from dustline.maps.store import pixel_type, star_comments
 from dustline.model.photometry import OK
 from dustline.model.stellar import Model
@@ -26,6 +27,7 @@ from dustline.stars.surfaces import Grid
 from dustline.stars.tally import count_wide
 
 SHOWN_PIXELS = 9  # the report draws the stacked stars of this many, so no more stacks are kept
+_WAITING_A_CORE = 3
 
 
 class Shown(NamedTuple):
@@ -59,22 +61,15 @@ def fit_tile(
 
     For a Parquet star table, the stars go to a file of their own beside it.
     """
-    rows = np.fromfile(tile, Index.read(tile.parent).row_type(model))
-    first_cells = rows["cell"] - rows["cell"] % cells_in_pixel(rows["nside"])
-    # Ordering by content frees the result from the order of the rows and of the files.
-    order = np.lexsort((content(rows), first_cells))
-    groups = np.split(order, np.flatnonzero(np.diff(first_cells[order])) + 1)
-
+    index = Index.read(tile.parent)
+    rows = np.fromfile(tile, index.row_type(model))
     stars, pixels, starred = [], [], []
     shown: list[Shown] = []
     with ThreadPoolExecutor(cores) as pool:
         try:
-            laws, priors = _surroundings(tile, rows, model, pool)
-
-            def fit(at: np.ndarray) -> _Fitted:
-                return _fit_rows(rows[at], model, laws, priors.get(first_cells[at[0]]))
-
-            for fitted in pool.map(fit, groups):
+            around = Neighbourhood(tile, model, rows.dtype)
+            laws = _laws(tile, rows, around, pool)
+            for fitted in _fit_pixels(rows, around, laws, pool, _WAITING_A_CORE * cores):
                 stars.append(fitted.stars)
                 starred.append(fitted.starred)
                 if fitted.shown.pixel["pixel_info"]["n_stars"][0]:  # else it is only the prior
@@ -88,7 +83,7 @@ def fit_tile(
     statuses, counts = np.unique(table["status"], return_counts=True)
     wide = count_wide(table["status"], table["mu_map_16"], table["mu_map_84"])
     if model.settings.map.star_table == "parquet":
-        comments = star_comments(Index.read(tile.parent).simulated)
+        comments = star_comments(index.simulated)
         write_parquet(table[np.argsort(table["row"])], output.with_suffix(".parquet"), comments)
         table = table[:0]
     with written_aside(output) as path:
@@ -110,32 +105,45 @@ def fit_tile(
         )
 
 
-def _surroundings(
-    tile: Path, rows: np.ndarray, model: Model, pool: Executor
-) -> tuple[np.ndarray, dict[int, Prior]]:
-    """The laws of a tile and of its rim, and the priors that its pixels' neighbours give them."""
-    around = Neighbourhood(tile, model)
-    others = around.rows()
-    cells = np.concatenate([part["cell"] for part in (rows, *others.values())])
+def _laws(tile: Path, rows: np.ndarray, around: Neighbourhood, pool: Executor) -> np.ndarray:
+    """Of a tile and of its rim."""
+    cells = np.concatenate([part["cell"] for part in (rows, *around.rows.values())])
     # Each tile that touches a cell of the law has the same sample of it.
     sample = np.hstack([np.fromfile(law_path(t), rows.dtype) for t in {tile, *around.tiles}])
-    sample = law_sample(sample[np.unique(sample["row"], return_index=True)[1]], model)
-    laws = measure_laws(law_cells(cells, model), sample, model, pool)
-    return laws, around.priors(others, laws, pool)
+    sample = law_sample(sample[np.unique(sample["row"], return_index=True)[1]], around.model)
+    return measure_laws(law_cells(cells, around.model), sample, around.model, pool)
 
 
-def _fit_rows(rows: np.ndarray, model: Model, laws: np.ndarray, prior: Prior | None) -> _Fitted:
+def _fit_pixels(
+    rows: np.ndarray, around: Neighbourhood, laws: np.ndarray, pool: Executor, most_waiting: int
+) -> Iterator[_Fitted]:
+    """In order. A pixel that waits may hold its surfaces, so only a few do."""
+    first_cells = rows["cell"] - rows["cell"] % cells_in_pixel(rows["nside"])
+    order = np.argsort(first_cells, kind="stable")
+    firsts, starts = np.unique(first_cells[order], return_index=True)
+    started: deque[Future[_Fitted]] = deque()
+    for at, known in zip(
+        np.split(order, starts[1:]), around.known(firsts, laws, pool), strict=True
+    ):
+        started.append(pool.submit(_fit_rows, rows[at], around.model, laws, known))
+        while len(unfinished := [each for each in started if not each.done()]) > most_waiting:
+            wait(unfinished, return_when=FIRST_COMPLETED)
+        while started and started[0].done():
+            yield started.popleft().result()
+    while started:
+        yield started.popleft().result()
+
+
+def _fit_rows(rows: np.ndarray, model: Model, laws: np.ndarray, known: Known) -> _Fitted:
     """Fit one pixel. Past map.max_stars it goes in random batches; the first gives the profile."""
-    nside, cell = int(rows["nside"][0]), rows["cell"][0]
-    index = 12 * nside**2 if cell == NOWHERE else int(cell // cells_in_pixel(nside))
-    rng = np.random.default_rng([int(model.settings.seed), nside, index])
-    rows = rng.permutation(rows)
+    (nside, index), (rows, rng) = pixel_of(rows), shuffled(rows, model)
     batches = np.array_split(rows, -(-len(rows) // int(model.settings.map.max_stars)))
 
     def fit(batch: np.ndarray) -> PixelFit:
-        return fit_pixel(
-            as_catalog(batch), model, rng, prior, law_at_cells(laws, batch["cell"], model)
-        )
+        if known.stars is not None:
+            return add_profile(known.stars, rng, known.prior)
+        law = law_at_cells(laws, batch["cell"], model)
+        return fit_pixel(as_catalog(batch), model, rng, known.prior, law)
 
     columns, profile, stack, grid = fit(batches[0])
     first = _star_records(batches[0], columns)

@@ -87,13 +87,12 @@ def reddening_prior(
     ebv *= 10 ** (np.minimum(grid.mu - nodes[0], 0) / 5)
     position = np.interp(ebv / grid.ebv_step, np.arange(len(blur.position)), blur.position)
     column, upper = np.divmod(position, 1)
-    crossings, rows = np.zeros((grid.mu_cells, blur.weights.shape[1])), np.arange(grid.mu_cells)
+    crossings, rows = np.zeros((grid.mu_cells, len(blur.by_column))), np.arange(grid.mu_cells)
     np.add.at(crossings, (rows, column.astype(int)), 1 - upper)
     np.add.at(crossings, (rows, column.astype(int) + 1), upper)
-    weights = blur.weights + blur.strays if blur.strays.size else blur.weights
     # A map made of other stars can be wrong about this one, whatever its own outliers were.
     anywhere = max(model.settings.profile.outlier_share / 3, 1e-6) / grid.ebv_points
-    return crossings @ weights.T / len(samples) + anywhere
+    return crossings @ blur.by_column / len(samples) + anywhere
 
 
 def _condition(surfaces: Surfaces, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

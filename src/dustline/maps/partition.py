@@ -161,7 +161,7 @@ def _cut_into_tiles(
     settings, sample = model.settings.map, np.empty(0, dtype)
     cells, totals, usable = np.zeros((3, 0), np.int64)
     for rows in blocks():
-        if model.fits_law:
+        if model.fits_law:  # else spare the sort a copy of every row
             sample = law_sample(np.append(sample, rows), model)
         cells, member = np.unique(np.append(cells, rows["cell"]), return_inverse=True)
         totals = np.bincount(member, np.append(totals, np.ones(len(rows))))

@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from dustline.maps.pixels import NOWHERE, cells_in_pixel
 from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
 
@@ -22,6 +23,18 @@ def row_type(model: Model, id_type: str) -> np.dtype:
 def as_catalog(rows: np.ndarray) -> Catalog:
     photometry = {name: np.ascontiguousarray(rows[name]) for name in PHOTOMETRY}
     return Catalog(id=np.arange(len(rows)), status=rows["status"].astype(str), **photometry)
+
+
+def shuffled(rows: np.ndarray, model: Model) -> tuple[np.ndarray, np.random.Generator]:
+    """A pixel's rows in a random order, and its random stream. Neither depends on their order."""
+    rng = np.random.default_rng([int(model.settings.seed), *pixel_of(rows)])
+    return rng.permutation(rows[np.argsort(content(rows), kind="stable")]), rng
+
+
+def pixel_of(rows: np.ndarray) -> tuple[int, int]:
+    """The nside and the index of the first row's pixel. One past the last stands for NOWHERE."""
+    nside, cell = int(rows["nside"][0]), rows["cell"][0]
+    return nside, 12 * nside**2 if cell == NOWHERE else int(cell // cells_in_pixel(nside))
 
 
 def content(rows: np.ndarray) -> np.ndarray:

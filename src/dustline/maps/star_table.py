@@ -50,7 +50,7 @@ class StarRun:
         ):
             meta = {"comments": star_comments(catalog.layout.mock)}
             tables: Iterator[Table] = (Table(self._fit(x, bar), meta=meta) for x in parts)
-            if keep or not path:
+            if keep:
                 tables = iter(kept := list(tables))
             if path:
                 write_parts(tables, rows, path)

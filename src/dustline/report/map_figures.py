@@ -19,6 +19,7 @@ from dustline.report import panels, style
 SLICES_PC = (200, 500, 1000, 2000, 4000, 8000)
 _IMAGE_POINTS = 50_000
 _WIDTH = 11.0
+_DISTANCE_MARKS = {5: "100 pc", 10: "1 kpc", 15: "10 kpc"}
 
 
 def _laid_out(
@@ -68,7 +69,7 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
     across = 3 if height > 0.6 else 2
     down = len(SLICES_PC) // across
     figure, cells = _laid_out(down, across, 0.8 * _WIDTH / across * height, (1.0, 1.1), (0.4, 0.35))
-    grid = cells.subplots(sharex=True, sharey=True, squeeze=False)
+    grid = cells.subplots(squeeze=False)
     for k, axes in enumerate(grid.flat):
         image = axes.imshow(
             ebv[k],
@@ -82,9 +83,12 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
         if doubtful[k].any():
             with matplotlib.rc_context({"hatch.color": "white", "hatch.linewidth": 0.7}):
                 axes.contourf(l, b, doubtful[k], [0.5, 2], colors=[(1, 1, 1, 0.25)], hatches=["//"])
-        axes.set(title=f"{SLICES_PC[k]:,} pc", xlim=(east, west), facecolor="0.92")
+        axes.set_title(f"{SLICES_PC[k]:,} pc", y=1)  # a given y spares the search for one
+        axes.set(xlim=(east, west), facecolor="0.92")
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_locator(MaxNLocator(5))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{round(x, 6) % 360:g}"))
+        axes.label_outer()
     outline = [withStroke(linewidth=2, foreground="black")]
     for number, (x, y) in enumerate(map(footprint.place_with_stars, numbered), start=1):
         place = (west + (x - west) % 360, y)
@@ -117,13 +121,21 @@ def profiles(shown: Sequence[Shown], mu: np.ndarray) -> Figure:
         flags = ["not converged"] * (not info["converged"])
         flags += ["at the edge"] * int(info["at_edge"])
         axes.set(xlim=mu[[0, -1]], ylim=(grid.ebv_min, top), xlabel="", ylabel="")
-        axes.set_title(
-            f"{k + 1}: ({l:.2f}°, {b:.2f}°), nside {info['nside']}, N = {info['n_stars']}"
-        )
+        place = f"({l:.2f}°, {b:.2f}°), nside {info['nside']}"
+        axes.set_title(f"{k + 1}: {place}, N = {info['n_stars']}", y=1, pad=20)
         axes.text(0.03, 0.95, "\n".join(flags), color=style.RED, va="top", transform=axes.transAxes)
         axes.tick_params(top=False)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-        axes.secondary_xaxis("top").set_xticks([5, 10, 15], ["100 pc", "1 kpc", "10 kpc"], size=8)
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        for at, label in _DISTANCE_MARKS.items():  # a second axis would double the drawing time
+            if mu[0] <= at <= mu[-1]:
+                where: dict[str, Any] = {
+                    "transform": axes.get_xaxis_transform(),
+                    "ha": "center",
+                    "size": 8,
+                }
+                axes.text(at, 1.03, label, **where)
+                axes.axvline(at, 0.975, color="black", linewidth=0.8)
     figure.supxlabel(style.MU)
     figure.supylabel(style.EBV)
     return figure

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import extremes, f32, u64
 from dustline.stars.grid.summary import gaussian_taps
@@ -53,21 +54,22 @@ def paint(
     # Flat, with unsigned indices and room on both sides of each row, so that the loops vectorise.
     pad = len(across) + min(2 * math.ceil(abs(slant) * rows_out), grid.ebv_points) + 2
     width = columns + 2 * pad
-    blurred, padded = np.zeros(rows * width, f32), np.zeros(columns + 2 * len(across), f32)
-    starts = np.empty(max(len(across), len(slanted)), u64)
+    blurred = np.zeros(rows * width + BLOCK, f32)
+    padded = np.zeros(columns + 2 * len(across) + BLOCK, f32)
+    starts = np.empty(max(len(across), len(slanted)), np.int64)
     for j in range(len(across)):
         starts[j] = j
     for i in range(rows):
         run = np.int64(high[i]) - low[i]
         if run > 0:
-            for k in range(u64(run + len(across))):
+            for k in range(u64(run + len(across) + BLOCK)):
                 padded[u64(len(across) - 1) + k] = (
                     centres[i, u64(low[i]) + k] if k < u64(run) else 0
                 )
             at = i * width + pad + low[i]
-            _add_shifted(blurred, at, run + len(across) - 1, padded, starts, across, len(across))
+            _convolve(blurred, at, run + len(across) - 1, padded, starts, across, len(across))
 
-    line, used, taps = np.zeros(grid.ebv_points, f32), 0, np.empty(len(slanted), f32)
+    line, used, taps = np.empty(grid.ebv_points + BLOCK, f32), 0, np.empty(len(slanted), f32)
     origins = np.empty(len(slanted), np.int64)
     for row in range(grid.mu_cells):
         start, end, count = grid.ebv_points, 0, 0
@@ -81,7 +83,7 @@ def paint(
                 start, end, count = min(start, a), max(end, b), count + 1
         for j in range(count):
             starts[j] = origins[j] + start
-        _add_shifted(line, start, end - start, blurred, starts, taps, count)
+        _convolve(line, start, end - start, blurred, starts, taps, count)
         a, b = start, end
         while a < b and line[a] < FAINTEST:
             a += 1
@@ -91,13 +93,11 @@ def paint(
         for k in range(u64(length[row])):
             values[u64(used) + k] = line[u64(a) + k]
         used += length[row]
-        for k in range(u64(start), u64(end)):
-            line[k] = 0
     return used
 
 
 @borrowing
-def _add_shifted(
+def _convolve(
     target: np.ndarray,
     at: int,
     length: int,
@@ -106,12 +106,12 @@ def _add_shifted(
     taps: np.ndarray,
     count: int,
 ) -> None:
-    """Add to target[at:] the first `count` taps, each times the source from its start on."""
-    for j in range(0, count, 4):  # four taps a pass save three stores in four
-        a, b = starts[j], starts[min(j + 1, count - 1)]
-        c, d = starts[min(j + 2, count - 1)], starts[min(j + 3, count - 1)]
-        ta, tb = taps[j], taps[j + 1] if j + 1 < count else f32(0)
-        tc, td = taps[j + 2] if j + 2 < count else f32(0), taps[j + 3] if j + 3 < count else f32(0)
-        for k in range(u64(length)):
-            pair = ta * source[a + k] + tb * source[b + k]
-            target[u64(at) + k] += pair + (tc * source[c + k] + td * source[d + k])
+    """Write to target[at:] the sum of the first `count` taps, each times the source from its start.
+
+    Both arrays need room for `length` to be rounded up to whole blocks.
+    """
+    for k in range(0, length, BLOCK):
+        total = zero_block()
+        for j in range(count):
+            total = add_to_block(total, taps[j], source, starts[j] + k)
+        store_block(total, target, at + k)
