@@ -29,7 +29,6 @@ from dustline.model.mocks import as_catalog
 from dustline.model.stellar import Model
 from dustline.report import style
 
-SHORT_CHAINS = ["profile.burn_in_sweeps=6", "profile.max_sweeps=8"]
 Curve = dict[int, tuple[float, float]]  # stars: seconds, peak MB
 
 
@@ -49,9 +48,9 @@ def scale_cores(options: argparse.Namespace, field: Table, folder: Path) -> None
 
 def scale_map(options: argparse.Namespace, field: Table, folder: Path) -> Curve:
     print_header("Stars, two cores", "wall (s)", "CPU (s)", "peak (MB)", "wall ratio", "peak ratio")
-    settings, curve = [*options.set, *(SHORT_CHAINS if options.short_chains else [])], {}
+    curve = {}
     for stars in options.stars:
-        used = measure_map(field[:stars], folder / str(stars), options.model, settings, cores=2)
+        used = measure_map(field[:stars], folder / str(stars), options.model, options.set, cores=2)
         curve[stars] = used.wall_s, used.peak_mb
         print_row(f"{stars:,}", *used, *np.divide(curve[stars], curve[options.stars[0]]))
     return curve
@@ -97,7 +96,7 @@ def time_queries(field: Table, folder: Path, positions: int) -> None:
 
 
 @style.context()
-def draw(map_curve: Curve, pixel_curve: Curve, short_chains: bool, path: Path) -> None:
+def draw(map_curve: Curve, pixel_curve: Curve, path: Path) -> None:
     figure = Figure(figsize=(style.PAGE, 4.2))
     panels = figure.subplots(2, 2, sharex="col")
     columns = [
@@ -114,9 +113,8 @@ def draw(map_curve: Curve, pixel_curve: Curve, short_chains: bool, path: Path) -
         lower.set_xticks(stars, [f"{n:,}" for n in stars])
         lower.set_xticks([], minor=True)
         lower.set_ylim(0, 1.2 * peak.max())
-    chains = "token chains of a few sweeps" if short_chains else "full chains"
-    panels[0, 0].set_title(f"A whole map, with {chains}")
-    panels[0, 1].set_title("One pixel, with full chains")
+    panels[0, 0].set_title("A whole map")
+    panels[0, 1].set_title("One pixel")
     panels[0, 0].legend()
     style.stamp_simulated(figure)
     style.save(figure, path)
@@ -125,13 +123,12 @@ def draw(map_curve: Curve, pixel_curve: Curve, short_chains: bool, path: Path) -
 def main() -> None:
     parser = make_parser(__doc__)
     add = parser.add_argument
-    sizes = [100_000, 300_000, 1_000_000]
+    sizes = [100_000, 1_000_000]
     add("--stars", type=int, nargs="+", default=sizes, help="at 150 a pixel")
-    add("--core-stars", type=int, default=50_000, help="in the map made on one core and on two")
+    add("--core-stars", type=int, default=10_000, help="in the map made on one core and on two")
     add("--pixel-stars", type=int, nargs="+", default=[10, 100, 1000, 10_000], help="in one pixel")
-    add("--short-chains", action="store_true", help="time the maps' growth with token chains")
     add("--positions", type=int, default=1_000_000, help="in the Python query")
-    add("--model", choices=PRESETS, default="paper", help="the paper's preset, or none")
+    add("--model", choices=PRESETS, default="default", help="the paper's preset, or none")
     add("--figure", type=Path, default="scaling.png", help="where the curves are drawn")
     options = parser.parse_args()
     options.stars, options.pixel_stars = sorted({*options.stars}), sorted({*options.pixel_stars})
@@ -143,7 +140,7 @@ def main() -> None:
         scale_cores(options, field, folder)
         curves = scale_map(options, field, folder), scale_pixel(options, model, folder)
         time_queries(field, folder / str(len(field)), options.positions)
-    draw(*curves, options.short_chains, options.figure)
+    draw(*curves, options.figure)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,11 @@ def data_dir():
     return folder
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr("dustline.report.page.render", lambda *_: "drawing a report is slow")
+
+
 @pytest.fixture(scope="session")
 def reference_dir():
     return ROOT / "tests" / "reference"

@@ -26,6 +26,7 @@ class TestNotebook:
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
 
+    @pytest.mark.long
     def test_runs_without_a_data_folder(self, path, tmp_path, monkeypatch):
         nbclient = pytest.importorskip("nbclient")
         pytest.importorskip("ipykernel")

@@ -35,7 +35,7 @@ def test_orion(data_dir, tmp_path, capsys):
     np.testing.assert_allclose(np.array(capsys.readouterr().out.split(), float), theirs, atol=1e-4)
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_m29(data_dir, tmp_path):
     path = mapped(data_dir / "exports" / "vizier_m29.csv", tmp_path)
     stars = Table.read(tmp_path / "stars.fits")

@@ -36,6 +36,7 @@ for row, (column, label) in zip(rows, ERRORS.items(), strict=True):
         axes.set_title(rf"{kind}, ${low} < M_r \leq {high}$")
         axes.label_outer()
     row[0].set_ylim(bottom=0)
+figure.suptitle("From photometry alone, without parallaxes")
 figure.legend(handles=rows[0, 0].lines, loc="outside lower center", ncols=8)
 style.stamp_simulated(figure)
 style.save(figure, *job.output)

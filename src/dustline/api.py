@@ -73,7 +73,7 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
     The folder `output` gets map.h5, stars.fits and report.html. After a stop, the same call
     resumes from the finished tiles.
     """
-    from dustline.maps import OUTPUTS, PARQUET_OUTPUTS
+    from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
     from dustline.maps.pixels import centres
     from dustline.maps.run import build_map
     from dustline.report.page import render
@@ -81,7 +81,7 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
 
     sources, settings = arguments.as_sources(catalogs), arguments.settings_for(options)
     cores, folder = arguments.cores_for(options), Path(output).expanduser()
-    outputs = OUTPUTS if settings.map.star_table == "fits" else PARQUET_OUTPUTS
+    outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
     refuse_overwrite(folder / outputs[0], sources)
     for name in set(outputs) & set(OUTPUTS):
         arguments.checked_output(folder / name, (Path(name).suffix,), sources, settings)

@@ -9,7 +9,7 @@ from dustline.stars.infer import infer_stars
 
 
 @pytest.mark.parametrize(("preset", "sweeps"), [("paper", 12000), (None, 4000)])
-@pytest.mark.science
+@pytest.mark.long
 def test_agrees_with_the_default_sampler(preset, sweeps):
     """On 10 segments, for speed, and with the paper's prior, under which the ensemble mixes."""
     rng = np.random.default_rng(0)

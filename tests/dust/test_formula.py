@@ -12,7 +12,7 @@ from scipy.interpolate import make_interp_spline
 from dustline.dust import formula, likelihood, selection
 from dustline.dust.cube import LANES
 from dustline.dust.gibbs import run_chain
-from dustline.dust.guide import NO_GUIDE
+from dustline.dust.guide import blind_guide
 from dustline.dust.limits import brightness, read_limits
 from dustline.dust.moves import tuned_scales
 from dustline.dust.priors import increment_prior, node_moduli
@@ -89,7 +89,7 @@ def test_the_kernels_give_the_formulas_posterior(selected, scatter, seed):
     assert at_random == pytest.approx(pixel.ln_posterior(x, scatter), abs=STARS * 3 / 32)
 
     scales = tuned_scales(STARS, prior)
-    draws = run_chain(sightline, prior, x, np.ones(30), scales, NO_GUIDE, rng)
+    draws = run_chain(sightline, prior, x, np.ones(30), scales, blind_guide(prior), rng)
     fitted = likelihood.ln_posterior(sightline, prior, x)
     assert fitted == pytest.approx(pixel.ln_posterior(x, scatter), abs=STARS / 32)
     # The chain updates its integrals move by move, on nodes that are rounded to 0.001 mag.

@@ -157,13 +157,13 @@ def test_deep_dust_is_found_or_the_pixel_says_that_it_is_off_the_grid(
 
 
 @pytest.mark.parametrize("depth", [3, 4])
-@pytest.mark.science
+@pytest.mark.long
 def test_the_stars_seen_through_holes_build_no_wall(default_model, depth, rng):
     ratios = [deep_cloud(default_model, at, rng, depth) for at in [(45, 0), (90, 10)] * 2]
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_no_number_of_stars_removes_the_errors_that_they_share(default_model, rng):
     catalog = mock(default_model, clouds([(7, 1.0)], 0.05), 800)
     shared, own = (
@@ -176,7 +176,7 @@ def test_no_number_of_stars_removes_the_errors_that_they_share(default_model, rn
 
 
 @pytest.mark.parametrize("faintest_g", [99, 20])
-@pytest.mark.science
+@pytest.mark.long
 def test_the_selection_term_finds_the_dust_that_hides_stars(default_model, faintest_g, rng):
     def truth(mu):
         return 3 * (1 - np.exp(-(10 ** (mu / 5 - 2)) / 5))

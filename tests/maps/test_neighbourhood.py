@@ -15,6 +15,7 @@ from dustline.maps.store import LAW
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
 
+pytestmark = pytest.mark.usefixtures("no_report")
 SHORT = {"profile.burn_in_sweeps": 30, "profile.max_sweeps": 30}
 
 

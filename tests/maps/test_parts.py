@@ -18,11 +18,7 @@ from dustline.maps import partition, parts
 # 240 simulated stars within 0.5° of (90°, 10°), as lsdb 0.11.1 wrote them, with a margin cache.
 HATS = Path(__file__).with_name("hats")
 QUICK = {"profile.burn_in_sweeps": 20, "profile.max_sweeps": 20, "map.nside": 64}
-
-
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr("dustline.report.page.render", lambda *_: "drawing a report is slow")
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 @pytest.fixture(scope="module")

@@ -79,6 +79,7 @@ def built(tmp_path_factory):
     return project
 
 
+@pytest.mark.long
 def test_every_figure_and_table_is_made_and_reported(built):
     report = (built.results / "report.html").read_text(encoding="utf-8")
     for suffix in ("pdf", "png"):
@@ -90,6 +91,7 @@ def test_every_figure_and_table_is_made_and_reported(built):
         assert r"\end{tabular}" in (built.results / f"tables/table{number}.tex").read_text()
 
 
+@pytest.mark.long
 def test_a_run_prints_a_line_a_job_and_ends_on_what_to_open(built):
     lines = built.printed.splitlines()
     jobs = int(re.fullmatch(r"Running (\d+) jobs.", lines[0])[1])
@@ -111,6 +113,7 @@ def test_a_failure_shows_its_cause_and_names_the_rule(tmp_path):
     assert printed.splitlines()[-1].startswith("dustline: table1 failed")
 
 
+@pytest.mark.long
 def test_table_3_has_its_rows_and_says_what_it_used(built):
     rows = built.rows("tables/table3.csv")
     assert [row["sightline"] for row in rows] == ["low"] * 7 + ["high"] * 7
@@ -121,6 +124,7 @@ def test_table_3_has_its_rows_and_says_what_it_used(built):
         assert (row["luminosity_function"], row["data"]) == ("dustline", "simulated")
 
 
+@pytest.mark.long
 def test_each_verdict_follows_from_its_row(built):
     claims = built.rows("claims.csv")
     assert len({claim["id"] for claim in claims}) == len(claims)
@@ -135,15 +139,18 @@ def test_each_verdict_follows_from_its_row(built):
             assert claim["verdict"] == ("reproduced" if within else "not reproduced"), claim
 
 
+@pytest.mark.long
 def test_a_second_run_does_nothing(built):
     assert "Nothing to be done" in built.run()
 
 
+@pytest.mark.long
 def test_editing_a_figures_script_redraws_it_alone(built):
     pending = built.pending_after_editing("rules/scripts/fig07_stacked_stars.py")
     assert pending == {"fig07"} | SUMMARIES
 
 
+@pytest.mark.long
 def test_changing_a_prior_reruns_what_depends_on_it(built):
     pending = built.pending("--config", "galaxy.thin_height_pc=300")
     assert pending >= FITS | {"fig02", "fig07", "table1", "table3", "claims"}
@@ -204,11 +211,13 @@ def test_each_rule_lists_all_that_its_script_imports(fresh):
         assert not {name for name in names if name not in inputs[rule]}, rule
 
 
+@pytest.mark.long
 def test_a_new_threshold_keeps_the_surfaces(built):
     pending = built.pending("--config", "evidence_cut=15")
     assert pending & FITS == {"evidence_cut", "reddening_profile"}
 
 
+@pytest.mark.long
 def test_the_same_seed_gives_the_same_table_on_any_number_of_cores(built, fresh):
     fresh.run("table3", "--cores", "1")
     assert fresh.rows("tables/table3.csv") == built.rows("tables/table3.csv")
@@ -229,6 +238,7 @@ def test_a_mistyped_key_in_a_config_file_is_refused_by_name(tmp_path):
     assert "galaxy.thin_hieght_pc" in message and "Traceback" not in message
 
 
+@pytest.mark.long
 def test_another_survey_leaves_the_papers_results_alone(built):
     plan = built.run("--dry-run", "--config", "survey=lsst")
     outputs = ", ".join(re.findall(r"^ +output: (.*)", plan, re.M)).split(", ")
@@ -237,6 +247,7 @@ def test_another_survey_leaves_the_papers_results_alone(built):
     assert rules == {"fig01", "fig06", "fig07", "fig08", "fig09", "table3", "surveys"}
 
 
+@pytest.mark.long
 def test_ones_own_survey_may_have_any_path(built):
     own = built.work / "ça {va}" / "deep survey.yaml"
     own.parent.mkdir()

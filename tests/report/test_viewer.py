@@ -47,10 +47,10 @@ def browser():
 
 @pytest.fixture(scope="module")
 def folder(default_model, tmp_path_factory):
-    """Four pixels of different depths on the edge at l = 0, with a cloud at 500 pc."""
+    """Four pixels of different depths on the edge at l = 0, with a cloud among their stars."""
     folder = tmp_path_factory.mktemp("report")
     pixels = healpy.ang2pix(512, [0, 0.09, 359.91, 0], [8.0, 8.07, 8.07, 8.15], True, True)
-    field = fields.Field(np.unique(pixels), lambda k, mu: 0.2 * (k + 1) * (mu > 8.5))
+    field = fields.Field(np.unique(pixels), lambda k, mu: 0.2 * (k + 1) * (mu > 12.25))
     fields.observe(field, default_model, 60, np.random.default_rng(0)).write(folder / NAME)
     make_map(folder / NAME, folder, nside=512, settings={"profile.max_sweeps": 30})
     return folder
@@ -159,7 +159,7 @@ def test_each_layer_differs_and_the_cloud_stands_at_its_distance(visit, folder):
         return [...c.getContext("2d").getImageData(c.width / 2, 12, 1, c.height - 56).data] }"""
     )
     _, green, blue, _ = np.reshape(column, (-1, 4)).T
-    assert np.linspace(19, 4, len(green))[np.argmax(green - blue)] == pytest.approx(8.5, abs=0.7)
+    assert np.linspace(19, 4, len(green))[np.argmax(green - blue)] == pytest.approx(12.25, abs=0.7)
 
 
 def test_typed_positions(visit, folder):

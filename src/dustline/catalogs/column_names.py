@@ -55,6 +55,7 @@ def parse_unit(text: str) -> u.UnitBase | None:
     return None
 
 
+@functools.lru_cache(maxsize=4096)
 def split_unit(name: str) -> tuple[str, str]:
     """Split "ra (deg)", "ra_deg" or "RAdeg". In "g_mag", mag is part of the name."""
     for form in (
@@ -141,15 +142,22 @@ class Vocabulary:
     def aliases(self, band: int) -> list[str]:
         return [self.bands[band], *self.file["bands"][self.bands[band]].get("aliases", [])]
 
-    def spell(self, patterns: str | list[str], band: int) -> list[tuple[str, slice]]:
+    def spell(self, patterns: str | list[str], band: int) -> tuple[tuple[str, slice], ...]:
         """The names that `patterns` give for a band, each with the slice that holds the band."""
-        spelled = []
-        for pattern in as_list(patterns):
-            start = len(squeeze(pattern.partition("{band}")[0]))
-            for alias in self.aliases(band):
-                text = pattern.replace("{band}", alias).replace("{index}", str(band))
-                spelled.append((text, slice(start, start + len(squeeze(alias)))))
-        return spelled
+        return _spelled(tuple(as_list(patterns)), tuple(self.aliases(band)), band)
+
+
+@functools.lru_cache(maxsize=4096)
+def _spelled(
+    patterns: tuple[str, ...], aliases: tuple[str, ...], band: int
+) -> tuple[tuple[str, slice], ...]:
+    spelled = []
+    for pattern in patterns:
+        start = len(squeeze(pattern.partition("{band}")[0]))
+        for alias in aliases:
+            text = pattern.replace("{band}", alias).replace("{index}", str(band))
+            spelled.append((text, slice(start, start + len(squeeze(alias)))))
+    return tuple(spelled)
 
 
 class Column(NamedTuple):

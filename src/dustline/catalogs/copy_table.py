@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
 from dustline.catalogs.cells import Cells, holds_numbers, texts
 from dustline.catalogs.column_names import parse_unit
+from dustline.catalogs.write import stream_fits
 from dustline.errors import InputError
 
 _MISSING = pa.array(["", "null", "NULL", "None", "NA", "--"])
@@ -255,24 +255,18 @@ def write_fits(
     if len(names) > _MAX_FITS_COLUMNS:
         raise InputError(f"FITS holds {_MAX_FITS_COLUMNS} columns, not {len(names)}: write a .csv")
     names = distinct(_for_header(name)[:60] for name in names)
-    with contextlib.ExitStack() as cleanup:
-        for k, block in enumerate(blocks):
-            plain = [np.ma.filled(values) for values in block]
-            table = fits.BinTableHDU(np.asarray(as_table(names, [""] * len(names), plain)))
-            if k == 0:
-                header = table.header.copy()
-                header["NAXIS2"] = rows
-                for n, (unit, values) in enumerate(zip(units, block, strict=True), start=1):
-                    if unit:
-                        header[f"TUNIT{n}"] = _for_header(unit)[:60]
-                    if np.ma.isMaskedArray(values):
-                        header[f"TNULL{n}"] = int(values.fill_value)
-                header.extend(("COMMENT", _for_header(comment)) for comment in comments)
-                stream = cleanup.enter_context(fits.StreamingHDU(str(path), header))
-            # The stream takes only bytes, so astropy first writes each block to memory.
-            table.writeto(encoded := io.BytesIO())
-            start = encoded.tell() - table.size - -table.size % 2880
-            stream.write(np.frombuffer(encoded.getvalue(), np.uint8, table.size, start))
+    blocks = iter(blocks)
+    first, cards = next(blocks), dict[str, str | int]()
+    for n, (unit, values) in enumerate(zip(units, first, strict=True), start=1):
+        if unit:
+            cards[f"TUNIT{n}"] = _for_header(unit)[:60]
+        if isinstance(values, np.ma.MaskedArray):
+            cards[f"TNULL{n}"] = int(values.fill_value)
+    records = (
+        np.asarray(as_table(names, [""] * len(names), [np.ma.filled(x) for x in block]))
+        for block in itertools.chain([first], blocks)
+    )
+    stream_fits(path, records, rows, map(_for_header, comments), cards.items())
 
 
 def _for_header(text: str) -> str:

@@ -93,17 +93,17 @@ def open_catalog(
 ) -> Iterator[OpenCatalog]:
     """Open a file, an astropy table or a data frame, and find the columns of its stars."""
     known = Vocabulary(survey.file, settings.columns).known
-    with open_stars(source, known, portion) as (tables, others):
+    with open_stars(source, known, portion) as (tables, unread):
         layout = find_layout(tables[0], survey, settings)
-        layout.warnings.extend([f"{others} table(s) of other columns not read"] * bool(others))
+        layout.warnings.extend(unread)
         yield OpenCatalog(tables, layout, label(source))
 
 
 @contextlib.contextmanager
 def open_stars(
     source: Any, known: Callable[[str], bool], portion: Portion = WHOLE
-) -> Iterator[tuple[list[RawTable], int]]:
-    """The tables of a source that have most `known` columns, and the number of the others."""
+) -> Iterator[tuple[list[RawTable], list[str]]]:
+    """The tables of a source that have most `known` columns, and a warning if there are others."""
     with reading(source), open_tables(source, known, portion) as tables:
         if not tables:
             raise InputError("it holds no table: it may be an image, or cut short")
@@ -111,7 +111,8 @@ def open_stars(
             raise InputError(f"it has over {MAX_COLUMNS:,} columns: export fewer")
         best = max(tables, key=lambda table: sum(known(x.name) for x in table.fields))
         alike = [table for table in tables if table.fields == best.fields]
-        yield alike, len(tables) - len(alike)
+        others = len(tables) - len(alike)
+        yield alike, [f"{others} table(s) of other columns not read"] if others else []
 
 
 def read_catalog(source: Any, survey: Survey, settings: Settings) -> Catalog:

@@ -51,10 +51,10 @@ def read_whole(
         raise InputError(f"a match has no key 'columns.{key}'; the keys are {', '.join(_KEYS)}")
     file, name = shipped_file(DEFAULT), name or label(source)
     vocabulary = Vocabulary(file | {"columns": file["columns"] | {"named": named}}, {})
-    with open_stars(source, lambda x: is_known(x) or vocabulary.known(x)) as (tables, others):
+    with open_stars(source, lambda x: is_known(x) or vocabulary.known(x)) as (tables, unread):
         header = Header((first := tables[0]).fields, vocabulary)
         layout, places = position_layout(header), list(range(len(first.fields)))
-        layout.warnings.extend([f"{others} table(s) of other columns not read"] * bool(others))
+        layout.warnings.extend(unread)
         chunks = [chunk for table in tables for chunk in table.read(places, CHUNK_ROWS)]
         parsed = replace(first, read=lambda *_: iter(chunks))
         stars = OpenCatalog([parsed], replace(layout, id=None), name).whole()

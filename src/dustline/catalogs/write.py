@@ -19,6 +19,7 @@ from dustline.files import written_aside
 
 # What a spreadsheet would run. A signed number is only a number.
 _FORMULA = re.compile(r"(?![-+]\d+\.?\d*\Z)(\s*[-=+@]|[\t\r])")
+_FITS_BLOCK = 2880  # bytes, to a multiple of which the data are padded
 
 
 def table_format(path: str | os.PathLike) -> str:
@@ -114,20 +115,25 @@ def write_parquet(records: np.ndarray, path: Path, comments: list[str]) -> None:
         parquet.write_table(pa.table(columns, metadata={"comments": " ".join(comments)}), aside)
 
 
-def stream_fits(path: Path, blocks: Iterable[np.ndarray], rows: int, comments: list[str]) -> None:
+def stream_fits(
+    path: Path,
+    blocks: Iterable[np.ndarray],
+    rows: int,
+    comments: Iterable[str],
+    cards: Iterable[tuple[str, str | int]] = (),
+) -> None:
     """Write blocks of records of one type, `rows` in all, as one FITS table in a new file."""
     blocks = iter(blocks)
     first = next(blocks)
     header = fits.BinTableHDU(first[:0].copy()).header
     header["NAXIS2"] = rows
+    header.extend(cards)
     header.extend(("COMMENT", comment) for comment in comments)
     # Given a Path, astropy looks for its bare name in the working folder, and if that is there
     # it leaves out the primary header.
     with fits.StreamingHDU(str(path), header) as stream:
         for block in itertools.chain([first], blocks):
             # The stream takes only bytes, so astropy first writes each block to memory.
-            table, encoded = fits.BinTableHDU(block), io.BytesIO()
-            table.writeto(encoded)
-            encoded.seek(0)
-            start = fits.open(encoded)[1].fileinfo()["datLoc"]
+            (table := fits.BinTableHDU(block)).writeto(encoded := io.BytesIO())
+            start = encoded.tell() - table.size - -table.size % _FITS_BLOCK
             stream.write(np.frombuffer(encoded.getvalue(), np.uint8, table.size, start))

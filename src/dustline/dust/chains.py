@@ -3,7 +3,7 @@
 import numpy as np
 
 from dustline.dust.gibbs import Draws, run_chain
-from dustline.dust.guide import NO_GUIDE, fit_guide, with_blind_moves
+from dustline.dust.guide import blind_guide, fit_guide, with_blind_moves
 from dustline.dust.moves import tuned_scales
 from dustline.dust.priors import Prior, ln_prior
 from dustline.dust.sightline import Sightline
@@ -28,7 +28,7 @@ class Chains:
         self.states = prior.draw(settings.chains, rng)
         # A lone pixel's prior is so wide that blind moves cross its many modes better.
         self.guided = settings.sampler == "guided" and len(prior.degrees) > 0
-        self.guide = NO_GUIDE
+        self.guide = blind_guide(prior)
         # Under the neighbours' prior, the chains start near their answer.
         sweeps = settings.burn_in_sweeps
         self.burn_in_sweeps = (

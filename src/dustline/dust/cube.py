@@ -189,18 +189,12 @@ def locate(cube: Cube, ebv: float) -> tuple[np.int32, float]:
 
 
 @borrowing
-def _tap(
-    cube: Cube, row: int, k: int, rows: int, near: float, far: float
-) -> tuple[int, float, float]:
-    """Where a segment crosses its k-th row, and the two weights there. Zero past its last row."""
-    inside = min(k, rows - 1)
-    column, upper = locate(cube, near + (far - near) * (inside + 0.5) / rows)
-    used = f32(k < rows)
-    return (
-        ((row + inside) * cube.columns + int(column)) * cube.width,
-        used - used * upper,
-        used * upper,
-    )
+def _tap(cube: Cube, row: int, k: int, rows: int, near: float, far: float) -> tuple[int, float]:
+    """Where a segment crosses its k-th row, as from `locate` but in `values`. −1 past its last."""
+    if k >= rows:
+        return -1, f32(0)
+    column, upper = locate(cube, near + (far - near) * (k + 0.5) / rows)
+    return ((row + k) * cube.columns + int(column)) * cube.width, upper
 
 
 @borrowing
@@ -225,6 +219,8 @@ def integrate(
         )
         for s in range(0, width, BLOCK):
             total = add_to_block(zero_block(), 1, out, at + s) if k else zero_block()
-            for a, lower, upper in taps:
-                total = add_to_block(add_to_block(total, lower, v, a + s), upper, v, a + s + width)
+            for a, upper in taps:
+                if a >= 0:
+                    total = add_to_block(total, f32(1) - upper, v, a + s)
+                    total = add_to_block(total, upper, v, a + s + width)
             store_block(total, out, at + s)

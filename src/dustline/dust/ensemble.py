@@ -11,7 +11,7 @@ import numpy as np
 
 from dustline.dust.chains import KEPT_DRAWS
 from dustline.dust.gibbs import Draws, run_chain
-from dustline.dust.guide import NO_GUIDE
+from dustline.dust.guide import blind_guide
 from dustline.dust.likelihood import ln_posterior
 from dustline.dust.moves import tuned_scales
 from dustline.dust.priors import Prior
@@ -40,7 +40,7 @@ def sample_profile(
     inverse_temperatures = np.append(annealing, np.ones(sweeps))
     scales = tuned_scales(len(sightline.lanes), prior)
     for walker in walkers:
-        run_chain(sightline, prior, walker, inverse_temperatures, scales, NO_GUIDE, rng)
+        run_chain(sightline, prior, walker, inverse_temperatures, scales, blind_guide(prior), rng)
     # In this many dimensions a replacement is hardly ever accepted, nor is a long stretch.
     moves = Moves(
         replacement_share=0.0,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.guide import BLIND, TILT, Guide, guided_proposal
+from dustline.dust.guide import BLIND, BLIND_TILT, TILT, Guide, guided_proposal, tilt_step
 from dustline.dust.likelihood import integrate_segment, ln_likelihood_of
 from dustline.dust.moves import Position, Proposal, Scales, ln_prior_ratio, propose, shifted_end
 from dustline.dust.priors import Prior, density_weights, ln_prior, ln_tilt_prior
@@ -18,7 +18,6 @@ from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import f32, u64
 
-_PROPOSALS_PER_NODE, _PROPOSALS_PER_TILT = 8, 2  # in one sweep
 _COARSEST_ROUNDING_EBV = 0.001
 _LARGEST_LN_GAIN = 30.0  # a proposal that needs more than this of the likelihood is not tried
 
@@ -105,27 +104,22 @@ def _sweep(
     beta: float,
     rng: np.random.Generator,
 ) -> float:
-    """Make the guide's moves or, without any, blind ones, at the inverse temperature `beta`.
+    """Make the guide's moves at the inverse temperature `beta`.
 
     Like each update, it returns ln of the likelihood where the chain ends up.
     """
-    nodes, tilts = len(prior.mean), len(prior.tilts)
     _sum_parts(chain, chain.current)  # from scratch, or rounding errors would build up
     ln_like = ln_likelihood_of(sightline, chain.current.integrals, chain.factors)
-    guided, tilt_moves = len(guide.moves) > 0, _PROPOSALS_PER_TILT * tilts
-    for move in range(len(guide.moves) if guided else tilt_moves + _PROPOSALS_PER_NODE * nodes):
-        if guide.moves[move, 0] == TILT if guided else move < tilt_moves:
-            k, step = guide.moves[move, 1] if guided else move % tilts, rng.standard_normal()
-            if guided:
-                step *= guide.steps[move] * (0.3 + rng.random())
-            else:  # a width that is log-uniform from 0.1 to 2
-                step = step * 2 * math.exp(-3 * rng.random())
+    for move in range(len(guide.moves)):
+        kind, k = guide.moves[move, 0], guide.moves[move, 1]
+        if kind in (TILT, BLIND_TILT):
+            step = tilt_step(guide, move, rng)
             ln_like = _update_tilt(sightline, prior, chain, k, step, ln_like, beta, rng)
             continue
-        if guided and guide.moves[move, 0] != BLIND:
-            proposal = guided_proposal(chain.at, guide, move, rng)
-        else:
+        if kind == BLIND:
             proposal = propose(chain.at, prior, scales, rng)
+        else:
+            proposal = guided_proposal(chain.at, guide, move, rng)
         if proposal.ln_hastings > -math.inf:
             ln_like = _update_increments(sightline, prior, chain, proposal, ln_like, beta, rng)
     return ln_like

@@ -16,7 +16,8 @@ from dustline.dust.moves import Position, Proposal, skipped, swap
 from dustline.dust.priors import Prior
 from dustline.kernels.compiler import borrowing
 
-REDRAW, WALK, SWAP, TILT, BLIND = range(5)
+REDRAW, WALK, SWAP, TILT, BLIND, BLIND_TILT = range(6)
+_BLIND_MOVES_PER_NODE, _BLIND_MOVES_PER_TILT = 8, 2
 _CELLS = 32  # of a table: each is drawn equally often
 _NORMAL = ndtri((np.arange(64) + 0.5) / 64)
 _LOUD = 0.5  # an increment holds dust if it is mostly above this share of its node's spread
@@ -33,7 +34,12 @@ class Guide(NamedTuple):
     edges: np.ndarray  # [increment, cell]: the table of ln of each increment
 
 
-NO_GUIDE = Guide(np.empty((0, 3), np.int64), np.empty(0), np.empty((0, _CELLS + 1)))
+def blind_guide(prior: Prior) -> Guide:
+    """The sweep of the reference sampler, which is the same for every pixel."""
+    tilts = np.tile(np.arange(len(prior.tilts)), _BLIND_MOVES_PER_TILT)
+    moves = np.full((len(tilts) + _BLIND_MOVES_PER_NODE * len(prior.mean), 3), BLIND)
+    moves[: len(tilts), 0], moves[: len(tilts), 1] = BLIND_TILT, tilts
+    return Guide(moves, np.zeros(len(moves)), np.empty((0, _CELLS + 1)))
 
 
 def fit_guide(prior: Prior, x: np.ndarray, rng: np.random.Generator) -> Guide:
@@ -99,6 +105,15 @@ def _tables(prior: Prior, drawn: np.ndarray, spread: np.ndarray) -> np.ndarray:
     edges = np.sort(pooled, axis=0)[np.linspace(0, len(pooled) - 1, _CELLS + 1).astype(int)].T
     edges[:, 0], edges[:, -1] = edges[:, 1] - prior.sigma, edges[:, -2] + prior.sigma
     return np.ascontiguousarray(edges + 1e-3 * np.arange(_CELLS + 1))
+
+
+@borrowing
+def tilt_step(guide: Guide, move: int, rng: np.random.Generator) -> float:
+    """A blind one's width is log-uniform from 0.1 to 2."""
+    step = rng.standard_normal()
+    if guide.moves[move, 0] == BLIND_TILT:
+        return step * 2 * math.exp(-3 * rng.random())
+    return step * (guide.steps[move] * (0.3 + rng.random()))
 
 
 @borrowing

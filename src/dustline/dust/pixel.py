@@ -21,7 +21,7 @@ from dustline.stars.surfaces import Grid, load_grid
 
 # Where a quarter of the stars lie behind this much dust, its scatter within the pixel spans several
 # steps in E. The first few stars decide, before any surface is painted.
-_THICK_EBV, _FIRST_STARS = 0.5, 24
+_THICK_EBV, _FIRST_STARS = 0.5, 16
 _BLURRED_EBV = 0.06  # if no star's E is sharper than this, as in the infrared, long steps do too
 
 

@@ -1,7 +1,7 @@
 """From catalogues to a map: sort the rows into tiles, fit each tile, merge the results."""
 
 OUTPUTS = ("stars.fits", "report.html", "map.h5")  # as they are put in place: the map is last
-PARQUET_OUTPUTS = ("stars.parquet", *OUTPUTS[1:])
+OUTPUTS_BY_STAR_TABLE = {"fits": OUTPUTS, "parquet": ("stars.parquet", *OUTPUTS[1:])}
 
 # The settings of the paper's workflow, on which no map depends.
 UNUSED_SETTINGS = (

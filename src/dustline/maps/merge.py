@@ -12,7 +12,7 @@ import numpy as np
 from dustline.catalogs.write import stream_fits
 from dustline.errors import InputError
 from dustline.files import link_or_copy
-from dustline.maps import OUTPUTS, PARQUET_OUTPUTS
+from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
 from dustline.maps.fit import Shown, richest
 from dustline.maps.partition import Index, append_by_key
 from dustline.maps.store import star_comments, write_map
@@ -34,7 +34,7 @@ def merge_tiles(
 ) -> None:
     """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index."""
     index, scratch = Index.read(tiles), folder / ".dustline-merge"
-    outputs = PARQUET_OUTPUTS if settings.map.star_table == "parquet" else OUTPUTS
+    outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
     statuses: Counter[str] = Counter()
     for names, counts in zip(_each(fitted, "statuses"), _each(fitted, "counts"), strict=True):
         statuses.update(dict(zip(names.astype(str).tolist(), counts.tolist(), strict=True)))
@@ -71,7 +71,8 @@ def merge_tiles(
             (scratch / name).replace(folder / name)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-    for name in {OUTPUTS[0], PARQUET_OUTPUTS[0]} - {stars_file.name, *index.sources}:
+    star_tables = {names[0] for names in OUTPUTS_BY_STAR_TABLE.values()}
+    for name in star_tables - {stars_file.name, *index.sources}:
         if (folder / name).exists():
             log.warning(f"{folder / name} is not of this map, whose stars are in {stars_file.name}")
     announce(statuses)

@@ -124,12 +124,12 @@ def _first_pass(
     # PS1's names for positions are the only ones that are not common to all surveys.
     vocabulary, name = Vocabulary(shipped_file(DEFAULT), readers), label(source)
     with (
-        open_stars(source, vocabulary.known) as (tables, others),
+        open_stars(source, vocabulary.known) as (tables, unread),
         tempfile.TemporaryFile(dir=scratch) as positions,
     ):
         header = Header((best := tables[0]).fields, vocabulary)
         layout = position_layout(header)
-        layout.warnings.extend([f"{others} table(s) of other columns not read"] * bool(others))
+        layout.warnings.extend(unread)
         candidates = find_distances(header, named)
         nearest, farthest = np.full((2, len(candidates)), np.nan)
         types = [ColumnType(best.decimal_comma) for _ in best.fields] if typed else []

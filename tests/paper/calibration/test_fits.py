@@ -26,6 +26,7 @@ def rebuilt(data_dir, tmp_path_factory):
     return folder / "results/calibration"
 
 
+@pytest.mark.long
 def test_the_rules_rebuild_the_shipped_fits(rebuilt):
     shipped, again = load_templates(), load_templates(rebuilt / "templates.json")
     for band, mag in shipped.magnitudes.items():

@@ -10,7 +10,7 @@ from dustline.settings import load_settings
 SHORT = load_settings(None, {"profile.max_sweeps": 100})
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_neighbours_bring_the_map_nearer_to_the_truth():
     found = fields.gain_from_neighbours(SHORT, np.random.default_rng(0), stars=80)
     assert found["error_over_alone"] < 0.9
@@ -33,7 +33,7 @@ def test_towards_the_galactic_centre_where_the_prior_would_leave_the_grid(defaul
     np.testing.assert_allclose(found, [field.ebv(k, mu) for k in range(4)], atol=0.08)
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_120_segments_converge_and_place_a_cloud():
     found = fields.fine_cloud(load_settings(), np.random.default_rng(0))
     assert found["fine_converged"] == 1 and found["fine_cloud_offset"] < 0.05

@@ -31,7 +31,7 @@ def cases(fields, missed):
 @pytest.mark.parametrize(
     ("name", "quantity"), cases(maps.SKIES, [("plane", "hot_ebv_error"), ("cloud", "map_coverage")])
 )
-@pytest.mark.science
+@pytest.mark.long
 def test_simulated_skies(name, quantity):
     (low, high), room = maps.AIMS[name][quantity], ROOM.get(quantity, 0)
     assert low - room <= sky(name)[quantity] <= high + room
@@ -45,7 +45,7 @@ def m29(data_dir):
 
 
 @pytest.mark.parametrize(("name", "quantity"), cases(["m29"], [("m29", "offset")]))
-@pytest.mark.science
+@pytest.mark.long
 def test_m29(m29, name, quantity):
     low, high = maps.AIMS[name][quantity]
     assert low <= m29[quantity] <= high
@@ -58,14 +58,14 @@ def orion_a(data_dir):
 
 
 @pytest.mark.parametrize("quantity", ["ln_correlation", "rise_0.8_to_3_kpc"])
-@pytest.mark.science
+@pytest.mark.long
 def test_orion_a_has_plancks_shape_and_no_dust_behind_it(orion_a, quantity):
     low, high = maps.AIMS["orion_a"][quantity]
     assert low <= orion_a[quantity] <= high
 
 
 @MISSED
-@pytest.mark.science
+@pytest.mark.long
 def test_orion_a_has_plancks_depth(orion_a):
     low, high = maps.AIMS["orion_a"]["ratio_to_planck"]
     assert low <= orion_a["ratio_to_planck"] <= high

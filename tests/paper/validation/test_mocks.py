@@ -30,7 +30,7 @@ def test_patchy_dust_with_only_a_floor_scatters_by_that_floor():
     assert (ebv.mean(), ebv.std()) == pytest.approx((1, 0.05), abs=0.002)
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_the_truth_takes_any_rank(default_model):
     ranks = np.array(trials(mocks.prior_ranks, default_model, 24))
     for node in (8, 14, 20):
@@ -42,7 +42,7 @@ def test_the_truth_takes_any_rank(default_model):
     assert np.mean(from_middle < 0.475) > 0.85
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_the_profile_narrows_the_stars_distances_which_still_hold(default_model):
     pixels = trials(mocks.band_coverage, default_model, 6, sharp=False)
     node_held, held, alone, given, ideal = (
@@ -54,7 +54,7 @@ def test_the_profile_narrows_the_stars_distances_which_still_hold(default_model)
     assert 0.75 * np.median(given) < np.median(ideal) < np.median(given)
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_ebv_map_is_narrower_than_ebv_and_holds_the_truth(default_model):
     def trial(model, direction, rng):
         reddening = mocks.scattered(mocks.smooth_dust(direction[1], rng))
@@ -78,7 +78,7 @@ def worst_shift(model, kind):
 
 
 @pytest.mark.parametrize("kind", ["galaxies", "quasars", "bad photometry"])
-@pytest.mark.science
+@pytest.mark.long
 def test_contaminants_move_no_node_far(default_model, kind):
     assert worst_shift(default_model, kind) < WORST_SHIFT
 

@@ -52,7 +52,7 @@ def test_dwarfs_against_sfd(dwarfs, quantity, bound):
     assert abs(dwarfs[quantity]) <= bound
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_orions_cloud_and_no_dust_far_behind_it(data_dir):
     found = stars.orion_dust(data_dir / ORION, load_settings(), np.random.default_rng(0))
     assert found["cloud"] == pytest.approx(418, rel=0.1)
@@ -60,7 +60,7 @@ def test_orions_cloud_and_no_dust_far_behind_it(data_dir):
     assert found["rise_2_to_30_kpc"] < 0.05
 
 
-@pytest.mark.science
+@pytest.mark.long
 def test_a_cut_in_magnitude_moves_m29_less_with_the_selection_term(data_dir):
     path, shifts = data_dir / "exports" / "vizier_m29.csv", []
     for selection in (True, False):

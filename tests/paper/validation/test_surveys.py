@@ -67,7 +67,7 @@ def measured(data_dir):
 @pytest.mark.parametrize(
     "name", [pytest.param(x, marks=[MISSED] * (x == "NGC_2477_half_range")) for x in surveys.AIMS]
 )
-@pytest.mark.science
+@pytest.mark.long
 def test_real_stars(measured, name):
     low, high = surveys.AIMS[name]
     assert low <= measured[name] <= high
