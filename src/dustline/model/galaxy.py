@@ -109,12 +109,6 @@ def _disc_spread(galaxy: Galaxy, offset: float) -> float:
 
 
 @kernel
-def disc_metallicity(galaxy: Galaxy, height_pc: float, feh: float) -> float:
-    """p([Fe/H] | Z) of disc stars."""
-    return _disc_spread(galaxy, f32(feh) - _disc_centre(galaxy, height_pc))
-
-
-@kernel
 def halo_metallicity(galaxy: Galaxy, feh: float) -> float:
     """p([Fe/H]) of halo stars."""
     return _normal(feh - galaxy.halo_mean, galaxy.halo_sigma)
