@@ -200,7 +200,7 @@ rule map_fit:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 1000 * attempt,
+        mem_mb=lambda wildcards, attempt: 1500 * attempt,
         # Minutes: ten to compile, plus two or three times what the tile's stars need.
         runtime=lambda wildcards, attempt: attempt
         * (10 + MAP_SETTINGS["map"]["tile_stars"] // {"grid": 2500, "mcmc": 150}[PAPER["engine"]]),
