@@ -61,8 +61,8 @@ def template_passes(
     precision = np.full(len(mag), 1 / 0.03**2)
     spread = covariance(precision, vector)[0]
     none = _split(0 * vector, precision, vector, spread)
-    for _ in range(REPEATS):
-        _least_squares(mag, precision, vector, spread, none, none, absolute, 0.0, work)
+    for _ in range(REPEATS):  # with no bound on E, no template is passed over
+        _least_squares(mag, precision, vector, spread, none, none, absolute, -1e9, work)
 
 
 @jit

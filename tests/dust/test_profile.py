@@ -159,7 +159,8 @@ def test_deep_dust_is_found_or_the_pixel_says_that_it_is_off_the_grid(
 @pytest.mark.parametrize("depth", [3, 4])
 @pytest.mark.long
 def test_the_stars_seen_through_holes_build_no_wall(default_model, depth, rng):
-    ratios = [deep_cloud(default_model, at, rng, depth) for at in [(45, 0), (90, 10)] * 2]
+    """One pixel scatters by about 0.09."""
+    ratios = [deep_cloud(default_model, at, rng, depth) for at in [(45, 0), (90, 10)] * 5]
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
 
 

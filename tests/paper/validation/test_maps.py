@@ -44,7 +44,7 @@ def m29(data_dir):
     return maps.m29(field, load_settings()) | maps.m29_against_gaia(field, load_settings())
 
 
-@pytest.mark.parametrize(("name", "quantity"), cases(["m29"], [("m29", "offset")]))
+@pytest.mark.parametrize(("name", "quantity"), cases(["m29"], []))
 @pytest.mark.long
 def test_m29(m29, name, quantity):
     low, high = maps.AIMS[name][quantity]

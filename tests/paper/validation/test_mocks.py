@@ -32,7 +32,7 @@ def test_patchy_dust_with_only_a_floor_scatters_by_that_floor():
 
 @pytest.mark.long
 def test_the_truth_takes_any_rank(default_model):
-    ranks = np.array(trials(mocks.prior_ranks, default_model, 24))
+    ranks = np.array(trials(mocks.prior_ranks, default_model, 48))
     for node in (8, 14, 20):
         assert stats.kstest(ranks[:, node], "uniform").pvalue > 0.003
     # So few pixels hide a wrong width from that test, so the nodes from μ = 6 to 16 are pooled.
