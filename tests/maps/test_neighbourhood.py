@@ -4,7 +4,7 @@ import h5py
 import healpy
 import numpy as np
 import pytest
-from astropy.table import vstack
+from astropy.table import Table, vstack
 
 from dustline import make_map, make_mock, query
 from dustline.dust import pixel
@@ -87,6 +87,15 @@ def test_a_pixel_is_the_same_if_its_stars_are_kept_or_fitted_again(tmp_path, mon
     assert fitted == [160, 320]
     for name in ("map.h5", "stars.fits"):
         assert (tmp_path / "kept" / name).read_bytes() == (tmp_path / "again" / name).read_bytes()
+
+
+def test_a_batch_without_a_usable_row_keeps_its_rows(tmp_path):
+    stars = make_mock((90, 10), 40, radius=0.15, clouds=[(7, 0.3)])
+    for band in "gri":
+        stars[band][8:] = np.nan
+    make_map(stars, tmp_path, nside=256, settings=SHORT | {"map.max_stars": 3})
+    status = Table.read(tmp_path / "stars.fits")["status"]
+    assert list(status) == ["ok"] * 8 + ["too_few_bands"] * 32
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dustline.dust.cube import WIDE
 from dustline.dust.gibbs import Draws, run_chain
 from dustline.dust.guide import blind_guide, fit_guide, with_blind_moves
 from dustline.dust.moves import tuned_scales
@@ -118,6 +119,8 @@ class Chains:
     def _prepared(self, sightline: Sightline) -> Sightline:
         if not self.guided:
             return sightline
+        if sightline.stars.width > WIDE:  # to hold on to it would keep two of them in memory
+            return sightline.with_sums()
         if self._summed is None or self._summed.stars.values is not sightline.stars.values:
             self._summed = sightline.with_sums()
         return self._summed

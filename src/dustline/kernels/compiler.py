@@ -94,7 +94,9 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     module = function.__module__
     if module not in _fingerprints:
         _fingerprints[module] = ""  # for a kernel of this very file, which is hashed whole
-        digest = hashlib.sha256(Path(__file__).read_bytes())
+        # This folder's files say how any kernel is compiled, and hold the intrinsics.
+        shared = sorted(Path(__file__).parent.glob("*.py"))
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in shared))
         digest.update(Path(inspect.getfile(function)).read_bytes())
         for name, value in sorted(function.__globals__.items()):
             if not name.startswith("__"):
