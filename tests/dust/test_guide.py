@@ -62,12 +62,14 @@ def test_it_agrees_with_the_reference_sampler(pixel, default_model):
 
 
 @pytest.mark.parametrize("patchiness", [Patchiness(), Patchiness(0.25, 0.01), Patchiness(4, 6)])
-def test_the_shortcuts_keep_the_likelihood(pixel, default_model, patchiness):
+def test_the_shortcuts_keep_the_likelihood(pixel, default_model, patchiness, monkeypatch):
     catalog, fits, prior = pixel
+    unwritten = 0x7F00  # 10³⁸, which would show in any integral that read it
+    monkeypatch.setattr("dustline.dust.cube._room", lambda x: np.full(x, unwritten, np.uint16))
     x = prior.draw(12, np.random.default_rng(0))
     at = Sightlines(catalog, fits, default_model)
     along, whole = at(patchiness, prior.nodes(x)), at(patchiness)
-    assert np.count_nonzero(along.stars.values) < np.count_nonzero(whole.stars.values)
+    assert unwritten in along.stars.values and unwritten not in whole.stars.values
     exact, partly, summed = (
         np.array([ln_posterior(sightline, prior, each) for each in x])
         for sightline in (whole, along, whole.with_sums())

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dustline.dust.cube import WIDE
 from dustline.dust.gibbs import Draws, run_chain
 from dustline.dust.guide import blind_guide, fit_guide, with_blind_moves
 from dustline.dust.moves import tuned_scales
@@ -28,18 +27,16 @@ class Chains:
         self.prior, self.judged, self.settings, self.rng = prior, judged, settings, rng
         self.states = prior.draw(settings.chains, rng)
         # A lone pixel's prior is so wide that blind moves cross its many modes better.
-        self.guided = settings.sampler == "guided" and len(prior.degrees) > 0
-        self.guide = blind_guide(prior)
-        # Under the neighbours' prior, the chains start near their answer.
-        sweeps = settings.burn_in_sweeps
-        self.burn_in_sweeps = (
-            min(max(sweeps // 2, _LEAST_HALVED), sweeps) if self.guided else sweeps
-        )
+        self.guided = settings.sampler == "guided" and prior.from_neighbours
+        self.burn_in_sweeps = sweeps = settings.burn_in_sweeps
         if self.guided:
             self.guide = fit_guide(prior, prior.draw(_GUIDING_DRAWS, rng), rng)
+            # Under the neighbours' prior, the chains start near their answer.
+            self.burn_in_sweeps = min(max(sweeps // 2, _LEAST_HALVED), sweeps)
+        else:
+            self.guide = blind_guide(prior)
         self.tuning: np.ndarray | None = None  # recent profiles, which scale the blind moves
         self.restarts = 0
-        self._summed: Sightline | None = None
 
     def burn_in(self, sightline: Sightline) -> np.ndarray:
         """Anneal from the prior. Returns a few sets of parameters from the posterior."""
@@ -53,12 +50,9 @@ class Chains:
 
     def pilot(self, sightline: Sightline) -> np.ndarray:
         """A few sets of parameters, from the last third of a burn-in."""
-        sightline = self._prepared(sightline)
-        sweeps, pilot = self.burn_in_sweeps, []
-        for stage in np.array_split(np.ones(sweeps - sweeps * 2 // 3), _PILOT_DRAWS):
-            self._advance(sightline, stage)
-            pilot.append(self.states.copy())
-        return np.concatenate(pilot)
+        sweeps = max(self.burn_in_sweeps - self.burn_in_sweeps * 2 // 3, 1)
+        x = self._advance(self._prepared(sightline), np.ones(sweeps)).x
+        return np.concatenate(x[:, np.linspace(0, sweeps - 1, _PILOT_DRAWS + 1)[1:].astype(int)])
 
     def sample(self, sightline: Sightline) -> Draws:
         """Run until the chains have converged, or for `max_sweeps`."""
@@ -117,13 +111,7 @@ class Chains:
         return bool(stuck.any())
 
     def _prepared(self, sightline: Sightline) -> Sightline:
-        if not self.guided:
-            return sightline
-        if sightline.stars.width > WIDE:  # to hold on to it would keep two of them in memory
-            return sightline.with_sums()
-        if self._summed is None or self._summed.stars.values is not sightline.stars.values:
-            self._summed = sightline.with_sums()
-        return self._summed
+        return sightline.with_sums() if self.guided else sightline
 
     def _tune(self, draws: Draws) -> None:
         if self.guided:

@@ -70,7 +70,7 @@ def pack(
 ) -> Cube:
     """The blurred surfaces times the width of a μ cell, with star s in lane `lanes[s]`.
 
-    With `along`, profiles as [profile, node], only the columns that they cross are filled.
+    With `along`, profiles as [profile, node], only the columns that they cross may be read.
     """
     grid, columns = surfaces.grid, len(blur.by_column)
     window = np.tile([0, columns], (grid.mu_cells, 1))
@@ -83,7 +83,7 @@ def pack(
         ends = np.column_stack([ebv.min(axis=0), ebv.max(axis=0)]) / grid.ebv_step
         ends = np.interp(ends, np.arange(len(blur.position)), blur.position) + [-0.01, 2.01]
         window = ends.clip(0, columns).astype(np.int64)
-    values = _zeros((grid.mu_cells, columns, width))
+    values = _room((grid.mu_cells, columns, width))
     runs = surfaces.first, surfaces.length, surfaces.values
     _pack(*runs, surfaces.starts[:-1].copy(), blur, window, lanes, f32(grid.mu_step), values)
     return Cube(values.ravel(), columns, width, blur.position, 1 / grid.ebv_step)
@@ -115,10 +115,10 @@ def _add_rows(values: np.ndarray, rows: int, size: int) -> np.ndarray:
     return summed
 
 
-def _zeros(shape: tuple[int, int, int]) -> np.ndarray:
-    """A wide cube is mostly empty. On small pages it takes room only where it is written."""
+def _room(shape: tuple[int, int, int]) -> np.ndarray:
+    """A wide cube starts as zeros, and on small pages it takes memory only where it is written."""
     if shape[2] <= WIDE:
-        return np.zeros(shape, np.uint16)
+        return np.empty(shape, np.uint16)
     pages = mmap.mmap(-1, 2 * math.prod(shape), flags=mmap.MAP_PRIVATE)
     with contextlib.suppress(AttributeError, OSError):  # only Linux has large pages to decline
         pages.madvise(mmap.MADV_NOHUGEPAGE)
@@ -141,6 +141,8 @@ def _pack(
     points, stride = blur.weights.shape
     by_column, blurred = blur.by_column.ravel(), np.empty(BLOCK, f32)
     for row in range(cube.shape[0]):
+        if cube.shape[2] <= WIDE:
+            cube[row, window[row, 0] : window[row, 1]].ravel()[:] = 0
         for s in range(len(first)):
             start, count, at = np.int64(first[s, row]), np.int64(length[s, row]), cursor[s]
             if count == 0:

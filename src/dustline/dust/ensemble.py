@@ -38,9 +38,9 @@ def sample_profile(
     sweeps = settings.burn_in_sweeps
     annealing = np.geomspace(1 / (len(sightline.lanes) + 1), 1, sweeps)
     inverse_temperatures = np.append(annealing, np.ones(sweeps))
-    scales = tuned_scales(len(sightline.lanes), prior)
+    scales, guide = tuned_scales(len(sightline.lanes), prior), blind_guide(prior)
     for walker in walkers:
-        run_chain(sightline, prior, walker, inverse_temperatures, scales, blind_guide(prior), rng)
+        run_chain(sightline, prior, walker, inverse_temperatures, scales, guide, rng)
     # In this many dimensions a replacement is hardly ever accepted, nor is a long stretch.
     moves = Moves(
         replacement_share=0.0,

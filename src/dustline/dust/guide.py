@@ -7,6 +7,7 @@ Every move is still accepted by the Metropolis-Hastings rule.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from scipy.special import ndtri
 from dustline.dust.moves import Position, Proposal, skipped, swap
 from dustline.dust.priors import Prior
 from dustline.kernels.compiler import borrowing
+from dustline.percentiles import PERCENTILES
 
 REDRAW, WALK, SWAP, TILT, BLIND, BLIND_TILT = range(6)
 _BLIND_MOVES_PER_NODE, _BLIND_MOVES_PER_TILT = 8, 2
 _CELLS = 32  # of a table: each is drawn equally often
-_NORMAL = ndtri((np.arange(64) + 0.5) / 64)
+_SHARES = (np.arange(64) + 0.5) / 64
+_NORMAL = ndtri(_SHARES)
 _LOUD = 0.5  # an increment holds dust if it is mostly above this share of its node's spread
 _LEAST_SPREAD = 0.004  # in E
 # Moves in a sweep. Those of an increment grow with its activity, which runs from 0 to 1.
@@ -46,19 +49,19 @@ def fit_guide(prior: Prior, x: np.ndarray, rng: np.random.Generator) -> Guide:
     """From draws of the parameters [draw, k]. They set a chain's pace, not what it samples."""
     n, ln_increments = len(prior.mean), x[:, : len(prior.mean)]
     increments = np.exp(ln_increments)
-    low, middle, high = np.percentile(increments.cumsum(axis=1), [16, 50, 84], axis=0)
+    low, middle, high = _quantiles(increments.cumsum(axis=1), PERCENTILES / 100)
     spread = np.maximum((high - low) / 2, _LEAST_SPREAD + 0.01 * middle)
-    typical = np.median(increments, axis=0)
-    loud = np.flatnonzero(typical > _LOUD * spread)
+    typical = _quantiles(increments, 0.5)
+    loud = np.flatnonzero(typical > _LOUD * spread).tolist()
     # How much each increment moves its node, by the draws or, where they are few, by the prior.
     by_prior = np.exp(prior.mean + prior.sigma * _NORMAL[:, None])
     moved = np.mean(np.minimum(abs(increments - typical) / spread, 1) ** 2, axis=0)
     by_prior = np.mean(np.minimum(by_prior / spread, 1) ** 2, axis=0)
-    activity = np.sqrt(np.maximum(moved, 0.25 * by_prior))
+    activity = np.sqrt(np.maximum(moved, 0.25 * by_prior)).tolist()
 
     wanted: list[tuple[int, int, int, float, float]] = []  # as in `moves`, the step, and how often
     for k in range(n):
-        behind, in_front = loud[loud > k], loud[loud < k]
+        behind, in_front = loud[bisect_right(loud, k) :], loud[: bisect_left(loud, k)]
         rate = _ANY_INCREMENT + _REDRAWS * activity[k]
         if len(behind):
             wanted.append((REDRAW, k, behind[0], 0, rate * (0.6 if len(in_front) else 1)))
@@ -72,10 +75,10 @@ def fit_guide(prior: Prior, x: np.ndarray, rng: np.random.Generator) -> Guide:
             wanted.append(
                 (SWAP, k, other, 0, _SWAPS * max(activity[k], activity[other]) / (other - k))
             )
-    for place, k in enumerate(loud.tolist()):
+    for place, k in enumerate(loud):
         last = place == len(loud) - 1
         wanted.append((WALK, k, k, spread[k:].min(), _WALKS * (3 if last else 1)))
-        for gap, other in enumerate(loud[place + 1 : place + 3].tolist(), start=1):
+        for gap, other in enumerate(loud[place + 1 : place + 3], start=1):
             wanted.append((WALK, k, other, spread[k:other].min(), 2 * _WALKS / gap**2))
     for k in range(n, x.shape[1]):
         wanted.append((TILT, k - n, k - n, max(x[:, k].std(), 0.2), _TILTS))
@@ -92,12 +95,15 @@ def with_blind_moves(guide: Guide, rng: np.random.Generator) -> Guide:
     return guide._replace(moves=moves[order], steps=np.tile(guide.steps, 2)[order])
 
 
+def _quantiles(draws: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+    """The nearest draws: for so few, np.quantile's overhead is most of its time."""
+    return np.sort(draws, axis=0)[np.multiply(shares, len(draws)).astype(int)]
+
+
 def _tables(prior: Prior, drawn: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Quantiles of a mixture: the draws, the prior, and clouds just large enough to matter."""
-    own = np.sort(drawn, axis=0)[
-        ((np.arange(len(_NORMAL)) + 0.5) / len(_NORMAL) * len(drawn)).astype(int)
-    ]
-    own = np.median(own, axis=0) + 1.2 * (own - np.median(own, axis=0))
+    own = _quantiles(drawn, _SHARES)
+    own += 0.2 * (own - own[len(own) // 2])
     by_prior = prior.mean + 1.1 * prior.sigma * _NORMAL[::2, None] + 0.1 * prior.sigma
     clouds = np.log(3 * spread) + 1.3 * _NORMAL[1::2, None]
     may_be_cloud = (prior.sigma > 2.5) & (prior.mean + 3.5 * prior.sigma > np.log(spread))

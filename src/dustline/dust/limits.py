@@ -25,13 +25,6 @@ class Limits(NamedTuple):
     spare: int  # how many of the other bands a star may lack
     noise: np.ndarray  # [group]: the mean error of the magnitude that is given
 
-    def of_bands(self, bands: np.ndarray) -> "Limits":
-        """Without the other bands, which every star lacks."""
-        spare = max(self.spare - (len(self.required) - len(bands)), 0)
-        return Limits(
-            self.midpoint[bands], self.rate[bands], self.required[bands], spare, self.noise
-        )
-
 
 def brightness(catalog: Catalog) -> tuple[int, np.ndarray]:
     """The band to condition on, and each star's magnitude in it: by mean colours if it lacks one.
@@ -52,19 +45,22 @@ def brightness(catalog: Catalog) -> tuple[int, np.ndarray]:
 
 
 def read_limits(catalog: Catalog, model: Model, band: int, group: np.ndarray) -> Limits:
-    """The limits for stars whose magnitude in `band` is given, in each of LANES groups."""
+    """The limits for stars whose magnitude in `band` is given, in each of LANES groups.
+
+    A band that no star has is left out.
+    """
     seen, survey = np.isfinite(catalog.mag), model.survey
     midpoint = np.tile([[-_FAR], [_FAR], [_FAR]], (len(survey.bands), 1, LANES))
     width = np.full(midpoint.shape, survey.selection.width) * [[-0.5], [1], [1]]
     given_err = group_means(catalog.err[seen[:, band], band], group[seen[:, band]])
     # A few stars may have every band by chance.
     many, required = len(catalog) >= LANES, np.zeros(len(survey.bands), bool)
-    for k, (mag, has) in enumerate(zip(catalog.mag.T, seen.T, strict=True)):
+    used = np.flatnonzero(seen.any(axis=0))
+    for k in used:
+        has = seen[:, k]
         required[k] = (~has).sum() <= many * _few(catalog)
-        if not has.any():
-            midpoint[k, 1] = -_FAR
-        elif k != band:
-            mag, err = mag[has], catalog.err[has, k]
+        if k != band:
+            mag, err = catalog.mag[has, k], catalog.err[has, k]
             # Noise in either band softens an edge in measured magnitudes.
             noise = _LOGISTIC_PER_SIGMA * np.hypot(group_means(err, group[has]), given_err)
             midpoint[k, 0] = max(min(survey.saturation[k], mag.min()), -_FAR)
@@ -79,9 +75,9 @@ def read_limits(catalog: Catalog, model: Model, band: int, group: np.ndarray) ->
                 # So far above the survey's depth, a band goes missing for some other reason.
                 required[k] |= mag.max() < depth - 1 and np.mean(~has) < _MISSING_BESIDE_A_CUT
     fewest = catalog.n_bands.min() if many else model.settings.min_bands
-    spare = min(len(required) - fewest, np.sum(~required))
-    rate = 1 / width.astype(np.float32)
-    return Limits(midpoint.astype(np.float32), rate, required, int(spare), given_err)
+    spare = int(np.clip(len(used) - fewest, 0, np.sum(~required[used])))
+    rate = 1 / width[used].astype(np.float32)
+    return Limits(midpoint[used].astype(np.float32), rate, required[used], spare, given_err)
 
 
 def _few(catalog: Catalog) -> float:

@@ -62,7 +62,7 @@ def tuned_scales(stars: int, prior: Prior, nodes: np.ndarray | None = None) -> S
         return Scales(step, np.full(len(prior.mean), np.inf), active)
     spread = nodes.std(axis=0) + 1e-300
     # Neighbours leave the dust in a few increments, which a blind choice would seldom find.
-    if len(prior.degrees):
+    if prior.from_neighbours:
         activity = np.cumsum(np.minimum(np.diff(nodes, prepend=0).std(axis=0) / spread, 1) ** 2)
         active = np.searchsorted(
             activity, activity[-1] * (np.arange(_ACTIVE_LIST) + 0.5) / _ACTIVE_LIST

@@ -85,7 +85,7 @@ def _grids_for(catalog: Catalog, model: Model, law: Law) -> tuple[Model, Model]:
     if _must_deepen(fits, model):
         return usual, deep_grid(usual)
     thick = 4 * np.sum(fits.percentiles[:, 1, 1] > _THICK_EBV) > len(rows)
-    return usual, coarser_grid(usual, 2) if thick else usual
+    return usual, coarser_grid(model, 2) if thick and not blurred else usual
 
 
 def _sharpest_ebv(catalog: Catalog, model: Model) -> float:

@@ -30,6 +30,11 @@ class Prior(NamedTuple):
     tilts: np.ndarray  # [tilt, segment]: see density_weights. Each tilt is N(0, 1)
     degrees: np.ndarray = np.empty(0)  # [node]: of freedom, if each is a Student's t instead
 
+    @property
+    def from_neighbours(self) -> bool:
+        """Only theirs is a Student's t."""
+        return len(self.degrees) > 0
+
     def nodes(self, x: np.ndarray) -> np.ndarray:
         """The cumulative E at each node, for parameters [..., k]."""
         return np.exp(x[..., : len(self.mean)]).cumsum(axis=-1)
@@ -49,7 +54,7 @@ class Prior(NamedTuple):
         kept = np.empty((0, len(self.mean)))
         for _ in range(1000):
             draws = rng.normal(self.mean, self.sigma, (max(4 * n, 256), len(self.mean)))
-            if len(self.degrees):
+            if self.from_neighbours:
                 draws -= np.log(np.maximum(self.nodes(draws)[:, -1:] / (0.9 * self.ebv_max), 1))
             kept = np.vstack([kept, draws[self.nodes(draws)[:, -1] < self.ebv_max]])
             if len(kept) >= n:
@@ -86,9 +91,10 @@ def density_weights(prior: Prior, tilts: np.ndarray, out: np.ndarray) -> None:
     Without this freedom the selection term explains any shortage of distant stars by a wall of
     dust. The last tilt sets where the stars end; the others add up in ln of the density.
     """
-    out[:], last = len(tilts) == 0, len(tilts) - 1
-    if last < 0:
+    if len(tilts) == 0:
+        out[:] = 1
         return
+    out[:], last = 0, len(tilts) - 1
     for k in range(last):
         tilt, ramp = tilts[k], prior.tilts[k]
         for segment in range(len(out)):

@@ -1,5 +1,6 @@
 """The reddening profile of one pixel, sampled until it has converged (§3, §5.3)."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -157,6 +158,7 @@ def _burn_in(chains: Chains, at: Sightlines, model: Model) -> Patchiness:
     patchiness = Patchiness()
     pilot = chains.burn_in(at(patchiness))
 
+    @functools.cache
     def ln_density(trial: Patchiness) -> np.ndarray:
         sightline = at(trial, chains.prior.nodes(pilot))
         return np.array([likelihood.ln_posterior(sightline, chains.prior, x) for x in pilot])
@@ -168,6 +170,7 @@ def _burn_in(chains: Chains, at: Sightlines, model: Model) -> Patchiness:
         if chains.guided and np.std(ln_density(patchiness) - ln_density(before)) < _SAME_PROFILE:
             break
         pilot = chains.pilot(at(patchiness))
+        ln_density.cache_clear()
     return patchiness
 
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from dustline.model.stellar import Model
 
@@ -91,7 +90,7 @@ def likeliest_patchiness(
     def score(at: Patchiness) -> float:
         strays_end = _STRAY_FACTORS[0 if at.strays < 1 else -1]
         ln_prior = -2 * np.sum((np.log(at) / np.log([widest, strays_end])) ** 2)
-        return float(logsumexp(ln_density(at) - at_start) + ln_prior)
+        return float(np.logaddexp.reduce(ln_density(at) - at_start) + ln_prior)
 
     best, ln_best = start, score(start)
     for name, ladder in ladders.items():

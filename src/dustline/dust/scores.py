@@ -48,7 +48,7 @@ def scores(sightline: Sightline, prior: Prior, x: np.ndarray) -> np.ndarray:
     for k in range(len(x)):
         increment = f32(np.exp(x[k]) if k < n else 1.0)
         for start in range(0, width, LANES):
-            for g in range(u64(min(LANES, width))):
+            for g in range(u64(LANES)):
                 s = u64(start) + g
                 slope = slopes[k, s] * per_own[s] - slopes[k, groups + g] * per_detected[s]
                 found[k, s] = increment * slope

@@ -75,8 +75,8 @@ def count_detections(
     prior = np.exp(np.maximum(near + upper * (far - near), ln_prior.max() - 40)).astype(f32)
     seen = np.isfinite(catalog.mag)
     used = np.flatnonzero(seen.any(axis=0))
-    sums = np.tensordot(prior.T, counts.sums[..., [*used, -1]], 1)
-    limits = read_limits(catalog, model, band, group).of_bands(used)
+    sums = np.tensordot(prior.T, counts.sums, 1).take([*used, -1], axis=-1)
+    limits = read_limits(catalog, model, band, group)
     terms = model.survey.extinction_terms[:, used]
     # In the infrared, the columns can be further apart.
     bluest = np.median(terms[..., 0], axis=0).max() + 1e-9
@@ -98,7 +98,7 @@ def count_detections(
 def detection_cube(counts: Detections, scatter: Scatter, along: np.ndarray | None = None) -> Cube:
     """Those counts by the profile's E, about which the stars' own scatter.
 
-    With `along`, profiles as [profile, node], only the columns near them are filled.
+    With `along`, profiles as [profile, node], only the columns near them may be read.
     """
     found, step, shared = counts
     rows, points = found.shape[:2]
@@ -150,7 +150,7 @@ def _detections(
     """`sums` is as in Counts, by μ in place of population. `undimmed` [μ, group] is the absolute
     magnitude at E = 0, from the first cell of `sums`. `extinction` is [E, band].
     """
-    bands, cells, groups = extinction.shape[1], sums.shape[2], len(group_mag)
+    bands, cells = extinction.shape[1], sums.shape[2]
     found = np.zeros((len(sums), len(extinction), LANES), f32)
     cell, number = np.empty(LANES, np.uint32), np.empty(LANES, f32)
     mag, lacking = np.empty((bands, LANES), f32), np.empty((limits.spare + 2, LANES), f32)
@@ -162,7 +162,7 @@ def _detections(
                     colour[other, c] = table[c, other] / (table[c, bands] + f32(1e-37))
             for k, dimmed in enumerate(extinction):
                 needed = False
-                for g in range(groups):
+                for g in range(LANES):
                     x = (undimmed[row, g] - dimmed[band]) * f32(1 / _MAG_STEP)
                     x = min(max(x, f32(0)), f32(cells - 1.001))
                     i = np.uint32(np.int32(x))
@@ -173,12 +173,12 @@ def _detections(
                     continue
                 for other in range(bands):
                     excess = dimmed[other] - dimmed[band]
-                    for g in range(groups):
+                    for g in range(LANES):
                         mag[other, g] = group_mag[g] + colour[other, cell[g]] + excess
                 _count_missing_bands(mag, band, limits, lacking)
                 for missing in range(limits.spare + 1):
                     share, leak = lacking[missing + 1], f32(_LEAK * (missing == 0))
-                    for g in range(groups):
+                    for g in range(LANES):
                         found[row, k, g] += number[g] * (share[g] + leak)
     return found
 
@@ -186,9 +186,8 @@ def _detections(
 @borrowing
 def _count_missing_bands(mag: np.ndarray, band: int, limits: Limits, lacking: np.ndarray) -> None:
     """Fill lacking[1 + n] with the chance that a star has the required bands and lacks n more."""
-    groups = mag.shape[1]
     for n in range(1, len(lacking)):
-        for g in range(groups):
+        for g in range(LANES):
             lacking[n, g] = n == 1
     measured = lacking[0]
     for other in range(len(mag)):
@@ -198,13 +197,13 @@ def _count_missing_bands(mag: np.ndarray, band: int, limits: Limits, lacking: np
         for edge in range(3):
             midpoint, rate = limits.midpoint[other, edge], limits.rate[other, edge]
             if midpoint[0] * np.sign(rate[0]) < 90:  # or else there is no such edge
-                for g in range(groups):
+                for g in range(LANES):
                     past = min(max((mag[other, g] - midpoint[g]) * rate[g], f32(-15)), f32(15))
                     measured[g] = max(measured[g] / (f32(1) + exp32(past)), f32(1e-7))
         for n in range(len(lacking) - 1, 0, -1):
             may_lack = f32(n > 1 and not limits.required[other])
             same, fewer = lacking[n], lacking[n - 1]
-            for g in range(groups):
+            for g in range(LANES):
                 chance = same[g] * measured[g] + may_lack * fewer[g] * (f32(1) - measured[g])
                 same[g] = max(chance, f32(1e-9))
 
@@ -213,7 +212,7 @@ def _count_missing_bands(mag: np.ndarray, band: int, limits: Limits, lacking: np
 def _refine(found: np.ndarray, weights: np.ndarray, window: np.ndarray, shared: int) -> np.ndarray:
     """Blur, and interpolate the logarithm, in each row between the two ends of its window."""
     rows, points = found.shape[:2]
-    values = np.zeros((shared * rows, _COARSE * (points - 1) + 1, LANES), np.uint16)
+    values = np.empty((shared * rows, _COARSE * (points - 1) + 1, LANES), np.uint16)
     ln_coarse = np.empty((points, LANES), f32)
     for row in range(rows):
         low, high = window[row, 0], window[row, 1]

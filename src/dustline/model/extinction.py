@@ -18,6 +18,8 @@ from dustline.model.tables import FITS_DIR
 R_V_AXIS = np.linspace(2.0, 6.0, 17)
 R_V_RANGE = (2.1, 5.1)
 _REDNESS_RANGE = (-0.7, 6.0)  # of s
+# A spline is linear in its values, so this one gives the weight of each R_V for any table.
+_R_V_WEIGHTS = make_interp_spline(R_V_AXIS, np.eye(len(R_V_AXIS)))
 
 
 class Law(NamedTuple):
@@ -44,7 +46,7 @@ def filter_terms() -> dict[str, np.ndarray]:
 
 def terms_at(terms: np.ndarray, r_v: np.ndarray | float, order: int = 0) -> np.ndarray:
     """From [R_V_AXIS, band, term] to [term, ..., band] at `r_v`, or their derivative by it."""
-    return np.moveaxis(make_interp_spline(R_V_AXIS, terms)(r_v, order), -1, 0)
+    return np.einsum("...r,rbt->t...b", _R_V_WEIGHTS(r_v, order), terms)
 
 
 def redness(mag: np.ndarray, reference: np.ndarray, terms: np.ndarray, r_v: float) -> np.ndarray:

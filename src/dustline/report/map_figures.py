@@ -19,6 +19,8 @@ from dustline.report import panels, style
 SLICES_PC = (200, 500, 1000, 2000, 4000, 8000)
 _IMAGE_POINTS = 50_000
 _WIDTH = 11.0
+# Plain text, since loading matplotlib's parser of formulas is slow.
+_MU, _EBV = "distance modulus μ (mag)", "E(B−V) (mag, SFD scale)"
 _DISTANCE_MARKS = {5: "100 pc", 10: "1 kpc", 15: "10 kpc"}
 
 
@@ -96,7 +98,7 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
             *place, str(number), color="white", ha="center", va="center", path_effects=outline
         )
     bar = figure.add_axes((1 - 0.95 / _WIDTH, cells.bottom, 0.015, cells.top - cells.bottom))
-    figure.colorbar(image, cax=bar, label=style.EBV, extend="max")
+    figure.colorbar(image, cax=bar, label=_EBV, extend="max")
     figure.supxlabel("Galactic longitude (deg)")
     figure.supylabel("Galactic latitude (deg)")
     return figure
@@ -127,7 +129,7 @@ def profiles(shown: Sequence[Shown], mu: np.ndarray) -> Figure:
         axes.tick_params(top=False)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        for at, label in _DISTANCE_MARKS.items():  # a second axis would double the drawing time
+        for at, label in _DISTANCE_MARKS.items():  # quicker to draw than a second axis
             if mu[0] <= at <= mu[-1]:
                 where: dict[str, Any] = {
                     "transform": axes.get_xaxis_transform(),
@@ -136,6 +138,6 @@ def profiles(shown: Sequence[Shown], mu: np.ndarray) -> Figure:
                 }
                 axes.text(at, 1.03, label, **where)
                 axes.axvline(at, 0.975, color="black", linewidth=0.8)
-    figure.supxlabel(style.MU)
-    figure.supylabel(style.EBV)
+    figure.supxlabel(_MU)
+    figure.supylabel(_EBV)
     return figure

@@ -21,8 +21,8 @@ SEQUENTIAL = "viridis"
 # Red is improbable and blue probable, with no shade between too pale for a thin line.
 PROBABILITY = LinearSegmentedColormap.from_list("probability", ["#A50026", RED, ORANGE, SKY, BLUE])
 
-MU = "distance modulus μ (mag)"
-EBV = "E(B−V) (mag, SFD scale)"
+MU = r"distance modulus $\mu$ (mag)"
+EBV = r"$E(B-V)$ (mag, SFD scale)"
 MR = r"$M_r$ (mag)"
 FEH = "[Fe/H] (dex)"
 
