@@ -100,8 +100,9 @@ def _condition(
     counts, crossing = np.zeros(grid.mu_cells), np.zeros(sightline.stars.columns, f32)
     in_mu, in_ebv = np.empty(grid.mu_cells, f32), np.empty(grid.ebv_points, f32)
     prior, cursor = np.empty(grid.ebv_points, f32), u64(0)
-    lowest, highest = np.full(grid.mu_cells, u64(len(crossing))), np.zeros(grid.mu_cells, u64)
+    lowest, highest = np.empty(grid.mu_cells, u64), np.empty(grid.mu_cells, u64)
     for row in range(grid.mu_cells):
+        lowest[row], highest[row] = len(crossing), 0
         for d in range(draws):
             lowest[row] = min(lowest[row], u64(column[row, d]))
             highest[row] = max(highest[row], u64(column[row, d]) + u64(2))

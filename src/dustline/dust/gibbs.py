@@ -73,21 +73,23 @@ def run_chain(
 @kernel
 def _start(sightline: Sightline, prior: Prior, x: np.ndarray, rounding_ebv: float) -> _Chain:
     n, lanes = len(prior.mean), sightline.stars.width + sightline.detections.width
-    increments = np.exp(x[:n])
     chain = _Chain(
-        Position(x, increments),
-        _Path(np.cumsum(increments), np.empty(n), np.empty(n - 1, f32), np.empty(lanes, f32)),
+        Position(x, np.empty(n)),
+        _Path(np.empty(n), np.empty(n), np.empty(n - 1, f32), np.empty(lanes, f32)),
         _Path(np.empty(n), np.empty(n), np.empty(n - 1, f32), np.empty(lanes, f32)),
         rounding_ebv,
         np.zeros(2 * (n - 1) * lanes, f32),
-        2 * np.arange(n - 1),
+        np.empty(n - 1, np.int64),
         np.empty(n, np.int64),
         np.empty(lanes, f32),
     )
-    rounded = chain.current.rounded
+    rounded, ebv = chain.current.rounded, 0.0
     for k in range(n):
-        rounded[k] = _round(chain.current.nodes[k], rounding_ebv)
+        chain.at.increments[k] = math.exp(x[k])
+        ebv += chain.at.increments[k]
+        chain.current.nodes[k], rounded[k] = ebv, _round(ebv, rounding_ebv)
     for k in range(n - 1):
+        chain.slot[k] = 2 * k
         start = chain.slot[k] * lanes
         integrate_segment(sightline, k, rounded[k], rounded[k + 1], chain.parts, start)
     density_weights(prior, x[n:], chain.current.weight)

@@ -83,7 +83,9 @@ def integrate_profile(sightline: Sightline, nodes: np.ndarray, weight: np.ndarra
 def ln_posterior(sightline: Sightline, prior: Prior, x: np.ndarray) -> float:
     """Of the log increments and tilts `x`, less a constant."""
     n = len(prior.mean)
-    nodes, weight = np.cumsum(np.exp(x[:n])), np.empty(n - 1, f32)
+    nodes, weight = np.exp(x[:n]), np.empty(n - 1, f32)
+    for k in range(1, n):
+        nodes[k] += nodes[k - 1]
     if not nodes[-1] < prior.ebv_max:
         return -math.inf
     density_weights(prior, x[n:], weight)

@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from dustline.dust.cube import LANES, Cube, shorten
 from dustline.dust.limits import Limits, brightness, group_means, read_limits
 from dustline.dust.scatter import Scatter, scatter_weights
+from dustline.kernels.blocks import add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import exp32, f32, log32
 from dustline.model.extinction import extinction_of
@@ -216,9 +217,13 @@ def _refine(found: np.ndarray, weights: np.ndarray, window: np.ndarray, shared: 
     ln_coarse = np.empty((points, LANES), f32)
     for row in range(rows):
         low, high = window[row, 0], window[row, 1]
-        blurred, target = (weights[low:high] @ found[row]).ravel(), ln_coarse[low:high].ravel()
-        for g in range(len(blurred)):
-            target[g] = log32(blurred[g] + f32(1e-12))
+        for k in range(low, high):
+            total = zero_block()
+            for own in range(points):
+                total = add_to_block(total, weights[k, own], found, (row * points + own) * LANES)
+            store_block(total, ln_coarse, k * LANES)
+            for g in range(LANES):
+                ln_coarse[k, g] = log32(ln_coarse[k, g] + f32(1e-12))
         for column in range(_COARSE * low, _COARSE * (high - 1) + 1):
             k = min(column // _COARSE, high - 2)
             near, far, upper = ln_coarse[k], ln_coarse[k + 1], f32(column / _COARSE - k)

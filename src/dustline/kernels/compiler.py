@@ -38,6 +38,11 @@ def borrowing(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def stage(function: Function) -> Function:
+    """As `kernel`, for a large one that only one kernel calls. Inlined, it would compile slowly."""
+    return _compile(function, forceinline=False)
+
+
 class Kernel(CPUDispatcher):
     """What Python calls. Other kernels see `inner`, which needs no wrappers to Python or C."""
 
@@ -63,14 +68,14 @@ def announce_compiling() -> None:
     log.info(f"compiling the kernels into {_cache_root()}: this happens only once")
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, forceinline: bool = True, **options: Any) -> Function:
     options |= {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
     options["no_cfunc_wrapper"] = True
     compiled: Any = numba.njit(**options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT
         return function
     compiled.__class__, compiled.folder = Kernel, _cache_root() / _fingerprint(function)
-    compiled.inner = numba.njit(**options, **INNER_OPTIONS)(function)
+    compiled.inner = numba.njit(forceinline=forceinline, **options, **INNER_OPTIONS)(function)
     before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     try:
         numba.config.CACHE_DIR = str(compiled.folder)  # type: ignore[attr-defined]

@@ -51,6 +51,6 @@ class _InnerCompiler(Compiler):
         return super().compile_extra(func)
 
 
-INNER_OPTIONS: dict[str, Any] = dict.fromkeys(["forceinline", "no_cpython_wrapper"], True)
+INNER_OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True}
 if numba.version_info.short in _TESTED:
     INNER_OPTIONS["pipeline_class"] = _InnerCompiler

@@ -1,5 +1,6 @@
 """On the first run, compile the stars' kernels and the profile's side by side."""
 
+import gc
 import subprocess
 import sys
 from typing import Any
@@ -51,4 +52,5 @@ def _compile_the_profile() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the process is short-lived, and the compiler makes many small objects
     _compile_the_profile()

@@ -103,7 +103,9 @@ def ln_population_table(
     table = np.empty(((EVERY_AGE + 1) * len(feh), points), f32)
     every_age, ln_stars = table[EVERY_AGE * len(feh) :], np.empty(points, f32)
     every_age[:] = TINY
-    outwards_kpc = np.clip(out * f32(1e-3), *_GRADIENT_REACH_KPC).astype(f32)
+    outwards_kpc, (inner, outer) = np.empty(points, f32), _GRADIENT_REACH_KPC
+    for k in range(points):
+        outwards_kpc[k] = min(max(out[k] * f32(1e-3), f32(inner)), f32(outer))
     for p in range(EVERY_AGE):
         sigma, gradient = populations.feh_sigma[p], f32(populations.feh_per_kpc[p])
         scale, half = f32(0.3989422804014327 / sigma / total), f32(0.5 / sigma**2)

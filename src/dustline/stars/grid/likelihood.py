@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import kernel, stage
 from dustline.kernels.maths import exp32, extremes, f32, log32
 from dustline.model.survey import Selection
 
@@ -75,7 +75,7 @@ def softplus(x: float) -> float:
     return max(f32(x), f32(0)) + log32(f32(1) + exp32(-abs(f32(x))))
 
 
-@kernel
+@stage
 def solve_templates(
     mag: np.ndarray,
     err: np.ndarray,
@@ -157,7 +157,7 @@ def _follow_law(solved: Solved, bent: Split) -> None:
         ln_like[t] -= log32(stretch)
 
 
-@kernel
+@stage
 def _least_squares(
     mag: np.ndarray,
     precision: np.ndarray,

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import borrowing, stage
 from dustline.kernels.maths import extremes, f32, u64
 from dustline.stars.grid.summary import gaussian_taps
 from dustline.stars.grid.weights import Mixture
 from dustline.stars.surfaces import FAINTEST, Grid
 
 
-@kernel
+@stage
 def paint(
     mixture: Mixture, grid: Grid, first: np.ndarray, length: np.ndarray, values: np.ndarray
 ) -> int:

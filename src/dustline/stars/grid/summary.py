@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import borrowing, kernel, stage
 from dustline.kernels.histograms import quantiles
 from dustline.kernels.maths import exp32, extremes, f32
 from dustline.model.galaxy import MU_MAX
@@ -43,7 +43,7 @@ def add_coarse_scores(mixture: Mixture, law_score: np.ndarray, out: np.ndarray) 
         out[1, row, column] += mixture.mass[k] * law_score[t]
 
 
-@kernel
+@stage
 def _binned(
     centre: np.ndarray, mass: np.ndarray, step: float, shares: np.ndarray, out: np.ndarray
 ) -> None:
@@ -71,7 +71,7 @@ def _histogram(
 def gaussian_taps(variance: float, sigmas: float) -> np.ndarray:
     """A symmetric kernel that sums to 1 and has this variance in cells, however small."""
     if variance <= 0.0:
-        return np.ones(1, f32)
+        return np.array([1.0], f32)
     if variance < 0.35:
         return np.array([variance / 2, 1 - variance, variance / 2], f32)
     reach = math.ceil(sigmas * math.sqrt(variance))
@@ -87,7 +87,7 @@ def add_scaled(target: np.ndarray, source: np.ndarray, factor: float) -> None:
         target[k] += factor * source[k]
 
 
-@kernel
+@stage
 def _blurred(
     centre: np.ndarray,
     mass: np.ndarray,

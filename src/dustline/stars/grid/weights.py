@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import kernel, stage
 from dustline.kernels.maths import exp32, extremes, f32, log32
 from dustline.model.galaxy import MU_MAX, MU_STEP
 from dustline.model.library import Library
@@ -143,7 +143,7 @@ def _mean_covariance(
     return Covariance(np.float64(mu / total), np.float64(cross / total), np.float64(in_ebv / total))
 
 
-@kernel
+@stage
 def weigh_templates(
     solved: Solved,
     mr_scatter: float,
