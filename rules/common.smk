@@ -127,6 +127,22 @@ def each_part(step, most=None):
     return folders
 
 
+def field_settings(wildcards):
+    return FIELD_SETTINGS[wildcards.field]
+
+
+def fitted_tiles(wildcards):
+    """As a rule's input: the results of all the tiles that the sort has made, in their order."""
+    tiles = Path(checkpoints.map_sort.get(**wildcards).output.tiles).glob("*.tile")
+    names = sorted((path.stem for path in tiles), key=int)
+    return [f"{OUT}/{wildcards.field}/.fitted/{name}.{end}" for end in FITTED for name in names]
+
+
+def growing(amount):
+    """As a rule's resource: this much for each attempt so far."""
+    return lambda wildcards, attempt: amount * attempt
+
+
 def figure(name, folder="figures", category="Figures"):
     """As a rule's output: a PDF, and a PNG that the report shows with captions/<name>.rst."""
     stem = f"{OUT}/{folder}/{name}"

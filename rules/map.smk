@@ -27,6 +27,11 @@ MOST_CUTS = 256  # each reads the list of every part's rows
 PARTS = {field: catalog_parts(paths, MAP_SETTINGS["map"]) for field, paths in CATALOGS.items()}
 FIELD_SETTINGS = dict.fromkeys(CATALOGS, MAP_SETTINGS)
 FIELD_SETTINGS["orion_a"] = MAP_SETTINGS | {"survey": "ps1_2mass"}  # its file has 2MASS alone
+PART_MINUTES = int(10 + MAP_SETTINGS["map"]["part_mb"] / 50)
+# Ten to compile, plus several times what the tile's stars need.
+TILE_MINUTES = (
+    10 + MAP_SETTINGS["map"]["tile_stars"] // {"grid": 2500, "mcmc": 150}[PAPER["engine"]]
+)
 
 
 wildcard_constraints:
@@ -64,10 +69,10 @@ rule map_survey:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
-        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+        mem_mb=growing(2000),
+        runtime=growing(PART_MINUTES),
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
     script:
         "scripts/map_parts.py"
 
@@ -85,10 +90,10 @@ rule map_parse:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
-        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+        mem_mb=growing(2000),
+        runtime=growing(PART_MINUTES),
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
         portion=lambda wildcards: PARTS[wildcards.field][int(wildcards.part)][1],
     script:
         "scripts/map_parts.py"
@@ -108,10 +113,10 @@ rule map_settle:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
-        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+        mem_mb=growing(2000),
+        runtime=growing(PART_MINUTES),
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
     script:
         "scripts/map_parts.py"
 
@@ -130,10 +135,10 @@ rule map_deal:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
-        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+        mem_mb=growing(2000),
+        runtime=growing(PART_MINUTES),
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
     script:
         "scripts/map_parts.py"
 
@@ -152,10 +157,10 @@ rule map_cut:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
-        runtime=lambda wildcards, attempt: int(10 + MAP_SETTINGS["map"]["part_mb"] / 50) * attempt,
+        mem_mb=growing(2000),
+        runtime=growing(PART_MINUTES),
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
         shares=lambda wildcards: len(each_part("cut", MOST_CUTS)(wildcards)),
     script:
         "scripts/map_parts.py"
@@ -179,10 +184,10 @@ checkpoint map_sort:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        mem_mb=growing(2000),
         runtime=lambda wildcards, input, attempt: int(10 + input.size_mb / 200) * attempt,
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
     script:
         "scripts/map_sort.py"
 
@@ -200,12 +205,10 @@ rule map_fit:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 1500 * attempt,
-        # Minutes: ten to compile, plus two or three times what the tile's stars need.
-        runtime=lambda wildcards, attempt: attempt
-        * (10 + MAP_SETTINGS["map"]["tile_stars"] // {"grid": 2500, "mcmc": 150}[PAPER["engine"]]),
+        mem_mb=growing(1500),
+        runtime=growing(TILE_MINUTES),
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
     script:
         "scripts/map_fit.py"
 
@@ -214,19 +217,7 @@ rule map_merge:
     input:
         code=MAP_CODE + library("report/**/*"),
         tiles=f"{OUT}/{{field}}/.tiles",
-        fitted=lambda wildcards: [
-            f"{OUT}/{wildcards.field}/.fitted/{tile}.{end}"
-            for end in FITTED
-            for tile in sorted(
-                (
-                    path.stem
-                    for path in Path(checkpoints.map_sort.get(**wildcards).output.tiles).glob(
-                        "*.tile"
-                    )
-                ),
-                key=int,
-            )
-        ],
+        fitted=fitted_tiles,
     output:
         [update(f"{OUT}/{{field}}/{name}") for name in MAP_FILES],
     log:
@@ -235,9 +226,9 @@ rule map_merge:
         ENV
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        mem_mb=growing(2000),
         runtime=lambda wildcards, input, attempt: int(10 + input.size_mb / 500) * attempt,
     params:
-        settings=lambda wildcards: FIELD_SETTINGS[wildcards.field],
+        settings=field_settings,
     script:
         "scripts/map_merge.py"

@@ -59,7 +59,7 @@ def _utf8(cell: Any) -> bytes:
     return b"" if cell is None else text.encode("utf-8", "replace")
 
 
-_NO_VALUE = pa.array(["", "null", "NULL", "None", "NA", "--"])
+NO_VALUE = pa.array(["", "null", "NULL", "None", "NA", "--"])
 _SIGNS = str.maketrans("−–\u00a0\u202f’”", "--  '\"")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
@@ -89,7 +89,7 @@ def _parse_numbers(text: pa.StringArray, decimal_comma: bool) -> np.ndarray:
     if (values := _plain_numbers(text)) is not None:
         return values
     text = pc.ascii_trim_whitespace(text)
-    text = pc.if_else(pc.is_in(text, _NO_VALUE), "nan", text)
+    text = pc.if_else(pc.is_in(text, NO_VALUE), "nan", text)
     pointed = pc.replace_substring(text, ",", ".") if decimal_comma else text
     with contextlib.suppress(pa.ArrowInvalid):
         return pointed.cast(pa.float64()).to_numpy()

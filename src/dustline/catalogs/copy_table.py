@@ -16,12 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from astropy.table import Column, MaskedColumn, Table
 
-from dustline.catalogs.cells import Cells, holds_numbers, texts
+from dustline.catalogs.cells import NO_VALUE, Cells, holds_numbers, texts
 from dustline.catalogs.column_names import parse_unit
-from dustline.catalogs.write import stream_fits
+from dustline.catalogs.write import stream_fits, table_format
 from dustline.errors import InputError
 
-_MISSING = pa.array(["", "null", "NULL", "None", "NA", "--"])
 _SWITCHES = pa.array(["True", "true", "False", "false"])
 _WHOLE = r"^[-+]?\d+$"
 _LABEL = r"^[-+]?(0\d+|\d{16,})$"  # as a number, it would lose its zeros or its last digits
@@ -70,7 +69,7 @@ class ColumnType:
             self.numbers = kind if self.numbers is None else np.promote_types(self.numbers, kind)
 
     def _filled(self, text: pa.StringArray) -> pa.StringArray:
-        text = pc.if_else(pc.is_in(text, _MISSING), None, text)
+        text = pc.if_else(pc.is_in(text, NO_VALUE), None, text)
         return pc.replace_substring(text, ",", ".") if self.decimal_comma else text
 
     @property
@@ -167,11 +166,28 @@ def _unit(text: str) -> object:
     return known if known is not None and str(known) == text else text.strip("\"' ") or None
 
 
-def write_csv(
+def write_blocks(
+    path: Path,
+    names: Sequence[str],
+    units: Sequence[str],
+    blocks: Iterable[Sequence[Cells]],
+    comments: list[str],
+    rows: int,
+) -> None:
+    """In the format that the suffix names. A CSV file has no place for units."""
+    if (form := table_format(path)) == "csv":
+        _write_csv(path, names, blocks, comments)
+    elif form == "ecsv":
+        _write_ecsv(path, names, units, blocks, comments)
+    else:
+        _write_fits(path, names, units, blocks, comments, rows)
+
+
+def _write_csv(
     path: Path,
     names: Sequence[str],
     blocks: Iterable[Sequence[Cells]],
-    comments: Iterable[str] = (),
+    comments: list[str],
 ) -> None:
     """The cells of a text file are copied as they are."""
     with path.open("wb") as file:
@@ -183,7 +199,7 @@ def write_csv(
             file.write(_lines([_csv_cells(cells) for _, _, cells in flat]))
 
 
-def write_ecsv(
+def _write_ecsv(
     path: Path,
     names: Sequence[str],
     units: Sequence[str],
@@ -244,7 +260,7 @@ def _lines(columns: list[pa.StringArray]) -> bytes:
     return whole[0].as_buffer().to_pybytes() + b"\n"
 
 
-def write_fits(
+def _write_fits(
     path: Path,
     names: Sequence[str],
     units: Sequence[str],

@@ -51,18 +51,10 @@ class Matched:
         names, columns, form = list(self.columns), self.columns.values(), table_format(path)
         rows = len(self.columns[names[0]])
         blocks = ([x[k : k + _BLOCK_ROWS] for x in columns] for k in range(0, rows, _BLOCK_ROWS))
+        comments = self.comments if comments_in_csv or form != "csv" else []
+        names = list(map(self._with_unit, names)) if form == "csv" else names
         with written_aside(path) as aside:
-            if form == "csv":
-                copy_table.write_csv(
-                    aside,
-                    list(map(self._with_unit, names)),
-                    blocks,
-                    self.comments * comments_in_csv,
-                )
-            elif form == "ecsv":
-                copy_table.write_ecsv(aside, names, self._units(), blocks, self.comments)
-            else:
-                copy_table.write_fits(aside, names, self._units(), blocks, self.comments, rows)
+            copy_table.write_blocks(aside, names, self._units(), blocks, comments, rows)
 
     def _with_unit(self, name: str) -> str:
         """CSV has no other place for a unit that the reader would not assume."""

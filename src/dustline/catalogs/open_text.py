@@ -35,7 +35,7 @@ _TYPES = re.compile(
     r"|number|numeric|bool|boolean|ra|dec)\d*|:?[-=]{3,}:?|[-=]+( [-=]+)+"
     r"|[<>|%]?[a-z]\d*(\.\d+)?|%?[\d.]+[adfns]"  # the codes of numpy, FITS, Fortran, C and RDB
 )
-_STARTS_LIKE_A_ROW = re.compile(r'[ \t,;|"]*[-+]?\w')
+_STARTS_LIKE_A_ROW = re.compile(r'^[ \t,;|"]*[-+]?\w')
 _VIZIER_TABLE = ("#RESOURCE", "#Table")
 _PLAIN_BYTES = bytes([9, 10, *range(32, 127)])
 _FOOTER = re.compile(r"[(\[]?\d+ rows?\b[^,;|\t]*")
@@ -138,14 +138,13 @@ def _plain_rows(
     if block.translate(None, _PLAIN_BYTES) or _has_header(block, names) or block[-1:] != b"\n":
         return None
     text = pc.split_pattern(pa.array([block[:-1]], pa.string()), "\n").values
-    pattern = r'^[ \t,;|"]*[-+]?\w'
     if b'"' in block:
         cell = rf'("[^"{delimiter}\s]+"|[^"{delimiter}]*)'
         whole = rf"^{cell}([{delimiter}]{cell})*$"
         if not pc.all(pc.match_substring_regex(text, whole)).as_py():
             return None
         text = pc.replace_substring(text, '"', "")
-    if not pc.all(pc.match_substring_regex(text, pattern)).as_py():
+    if not pc.all(pc.match_substring_regex(text, _STARTS_LIKE_A_ROW.pattern)).as_py():
         return None
     if delimiter == " " and not one_space:
         rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(text))

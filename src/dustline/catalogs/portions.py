@@ -102,7 +102,8 @@ def _check_complete(root: Path, present: set[tuple[int, int]], region: Any) -> N
 
 def _touching(pixels: set[tuple[int, int]], region: Sequence[float]) -> set[tuple[int, int]]:
     """The pixels (order, nested index in ICRS) that may hold a part of the region."""
-    import healpy  # slow to import, and the workflow's own process needs neither
+    # These are slow to import, and the workflow's own process seldom needs them.
+    import healpy
     from astropy.coordinates import SkyCoord
 
     centre = SkyCoord(region[0], region[1], unit="deg", frame="galactic").icrs.cartesian.xyz.value

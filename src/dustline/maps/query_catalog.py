@@ -97,12 +97,9 @@ def query_catalog(
         if aside is None:
             table = copy_table.as_table(names, units, list(map(_whole, zip(*blocks, strict=True))))
             table.meta["comments"] = comments
-        elif form == "csv":
-            copy_table.write_csv(aside, names, blocks)
-        elif form == "ecsv":
-            copy_table.write_ecsv(aside, names, units, blocks, comments)
         else:
-            copy_table.write_fits(aside, names, units, blocks, comments, catalog.rows)
+            in_file = [] if form == "csv" else comments
+            copy_table.write_blocks(aside, names, units, blocks, in_file, catalog.rows)
 
     for trouble, count in (+troubles).items():
         warnings.warn(f"{count:,} of {catalog.rows:,} rows are {trouble}", stacklevel=3)

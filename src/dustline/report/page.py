@@ -126,7 +126,7 @@ def _status_table(statuses: Counter[str]) -> str:
         (status, f"{count:,}", f"{count / statuses.total():.1%}", _MEANINGS.get(status, ""))
         for status, count in sorted(statuses.items(), key=lambda item: (-item[1], item[0]))
     ]
-    lead = _tag("p", "Only rows whose status is ok enter the map. stars.fits lists every row.")
+    lead = _tag("p", "Only rows whose status is ok enter the map. The star table lists every row.")
     return lead + _table(("Status", "Rows", "Share", "Meaning"), rows)
 
 
