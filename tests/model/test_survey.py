@@ -102,6 +102,23 @@ def test_a_transformation_and_a_table(own, templates, tmp_path):
         own(text).absolute_magnitudes(templates)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MR,FEH,RED\n2,-1,1.5\n2,0,1.5\n12,-1,11.5\n12,0,11.5\n",
+        "Mr;feh;red\n2;−1;1,5\n2;0;1,5\n;;\n12;−1;11,5\n12;0;11,5\n",
+        "Mr,feh,red,\n2,-1,1.5,\n2,0,1.5,\n12,-1,11.5,\n12,0,11.5,\n",
+        "Mr,feh,red,note\n2,-1,1.5,\n2,0,1.5,a\n12,-1,11.5,\n12,0,11.5,\n",
+        "Mr feh RED red\n2 -1 9 1.5\n2 0 9 1.5\n12 -1 9 11.5\n12 0 9 11.5\n",
+    ],
+)
+def test_a_table_as_people_save_it(text, own, templates, tmp_path):
+    (tmp_path / "red.csv").write_text(text, encoding="utf-8")
+    file = EXAMPLE.replace("template: ps1_i", "template: {table: red.csv}, filter: ps1_i")
+    red = own(file).absolute_magnitudes(templates)[..., 2]
+    np.testing.assert_allclose(red - templates.mr[:, None], -0.5)
+
+
 def test_extends_and_settings(own):
     loaded = own(
         "extends: ps1\nbands: {y: null, g: {limit: 25}}\n",
@@ -138,6 +155,7 @@ MANY = "".join(f"  b{k}: {{template: ps1_g, extinction: 1, limit: 20}}\n" for k 
         (EXAMPLE.replace("green:", "b:"), "would share the column 'b'"),
         (EXAMPLE.replace("name: lantern", "name: ../x"), "name"),
         (EXAMPLE.split("  red:")[0], "has 2 bands"),
+        (EXAMPLE.replace("name: ", "name:\u00a0"), "no-break spaces"),
         (EXAMPLE + MANY, "has 17 bands"),
         (EXAMPLE + "extends: nothing", "extends must be one of"),
         (EXAMPLE + "x: !!python/name:os.getcwd", "line 16: could not determine a constructor"),

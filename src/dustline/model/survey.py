@@ -1,15 +1,13 @@
 """A survey: bands, extinction vector, depth, errors and selection function."""
 
-import hashlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 from scipy.special import expit
 
 from dustline.errors import InputError
+from dustline.model.band_table import table_digest, tabulated
 from dustline.model.extinction import R_V_AXIS, filter_terms, terms_at
 from dustline.model.survey_file import read_survey_file
 from dustline.model.templates import Templates
@@ -95,7 +93,7 @@ class Survey:
         """The templates in this survey's bands, with the band as the last axis."""
         magnitudes = []
         for name, band in self.file["bands"].items():
-            derive = _tabulated if "table" in band["template"] else _transformed
+            derive = tabulated if "table" in band["template"] else _transformed
             magnitudes.append(derive(name, band["template"], templates))
         return np.stack(magnitudes, axis=-1)
 
@@ -107,7 +105,7 @@ def load_survey(settings: Settings) -> Survey:
     _check_column_names(file, settings.columns)
     for band in bands.values():
         if "table" in band["template"]:  # so that a changed table is a changed survey
-            band["template"]["sha256"] = _digest(band["template"]["table"])
+            band["template"]["sha256"] = table_digest(band["template"]["table"])
     papers = settings.extinction.law == "paper"
     numbers = [
         band.get("extinction", band.get("paper_extinction") if papers else None)
@@ -194,41 +192,3 @@ def _transformed(name: str, template: dict[str, Any], templates: Templates) -> n
     if "base" in template:
         return known[template["base"]] + shift
     return shift - 2.5 * np.log10(sum(x * 10 ** (-0.4 * known[band]) for band, x in mix.items()))
-
-
-def _digest(path: str) -> str:
-    try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot read the survey's table {path}: give its path from the survey file's folder"
-        ) from error
-
-
-def _tabulated(name: str, template: dict[str, Any], templates: Templates) -> np.ndarray:
-    """A user's absolute magnitudes over (Mr, [Fe/H]). Past the table's edge, M − Mr is held."""
-    from astropy.io import ascii  # slow to import, and few surveys need it
-
-    path, column = template["table"], template.get("column", name)
-    try:
-        table = ascii.read(Path(path).read_text("utf-8-sig", "replace").splitlines())
-        mr, feh, mag = (
-            np.ma.filled(table[key].astype(float), np.nan) for key in ("Mr", "feh", column)
-        )
-    except (KeyError, ValueError, IndexError) as error:
-        raise InputError(
-            f"band {name}: {path} must be a text table with numbers in Mr, feh and {column}"
-        ) from error
-    (mr_axis, row), (feh_axis, col) = (np.unique(x, return_inverse=True) for x in (mr, feh))
-    complete = len(set(zip(row, col, strict=True))) == len(mag) == len(mr_axis) * len(feh_axis)
-    if not (complete and len(mr_axis) > 1 and np.isfinite([mr, feh, mag]).all()):
-        raise InputError(f"band {name}: {path} needs one full row for each pair of its Mr and feh")
-    colour = np.empty((len(mr_axis), len(feh_axis)))
-    colour[row, col] = mag - mr
-    points = np.meshgrid(
-        templates.mr.clip(*mr_axis[[0, -1]]), templates.feh.clip(*feh_axis[[0, -1]]), indexing="ij"
-    )
-    return templates.mr[:, None] + RegularGridInterpolator((mr_axis, feh_axis), colour)(
-        tuple(points)
-    )

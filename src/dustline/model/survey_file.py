@@ -204,7 +204,8 @@ def _read_yaml(path: Path, source: str) -> dict[str, Any]:
         raise InputError(f"cannot read {source}: {error.strerror}") from error
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{source}, line {line}: {error.problem}; mend the YAML") from error
+        remedy = "retype its no-break spaces" if "\u00a0".encode() in raw else "mend the YAML"
+        raise InputError(f"{source}, line {line}: {error.problem}; {remedy}") from error
     except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{source} is not plain YAML text ({cause}): mend it") from error
