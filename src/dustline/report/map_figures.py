@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dustline.maps.bounds import bounding_box
 from dustline.maps.fit import Shown
-from dustline.maps.pixels import centres
+from dustline.maps.pixels import centres, locate
 from dustline.maps.query import MapFootprint, look_up
 from dustline.report import panels, style
 
@@ -46,6 +46,21 @@ def _laid_out(
     )
 
 
+def _slices(
+    file: h5py.File, footprint: MapFootprint, l: np.ndarray, b: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The median E and whether it is reliable, as [SLICES_PC, *l.shape]. Without stars E is NaN."""
+    cells = locate(l.ravel(), b.ravel())
+    # Many dots may share a pixel, so it is looked up at only one of them.
+    pixels = np.where(footprint.has_stars(cells), footprint.rows(cells), -1)
+    _, one, member = np.unique(pixels, return_index=True, return_inverse=True)
+    mu, at = (x.ravel() for x in np.meshgrid(5 * np.log10(SLICES_PC) - 5, one, indexing="ij"))
+    found = look_up(file, l.ravel()[at], b.ravel()[at], mu, footprint)
+    ebv = np.where(found["has_stars"], found["ebv_50"], np.nan).reshape(-1, len(one))
+    member = member.reshape(l.shape)
+    return ebv[:, member], found["reliable"].reshape(ebv.shape)[:, member]
+
+
 def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
     """Median E on the sky at several distances, hatched outside each pixel's reliable range."""
     footprint = MapFootprint(file)
@@ -56,14 +71,12 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
     rows, columns = round(np.sqrt(_IMAGE_POINTS * height)), round(np.sqrt(_IMAGE_POINTS / height))
     l = west + (east - west) * (np.arange(columns) + 0.5) / columns
     b = south + (north - south) * (np.arange(rows) + 0.5) / rows
-    points = np.meshgrid(5 * np.log10(SLICES_PC) - 5, b, l, indexing="ij")
+    dots_l, dots_b = np.meshgrid(l, b)
     # Where a pixel's centre falls, ask there, so that a pixel smaller than a dot still shows.
     row = ((pixel_b - south) / (north - south) * rows).astype(int)
     column = ((pixel_l - west) % 360 / (east - west) * columns).astype(int) % columns
-    points[1][:, row, column], points[2][:, row, column] = pixel_b, pixel_l
-    found = look_up(file, points[2].ravel(), points[1].ravel(), points[0].ravel(), footprint)
-    found["ebv_50"][~found["has_stars"]] = np.nan
-    ebv, reliable = (found[name].reshape(points[0].shape) for name in ("ebv_50", "reliable"))
+    dots_l[row, column], dots_b[row, column] = pixel_l, pixel_b
+    ebv, reliable = _slices(file, footprint, dots_l, dots_b)
     doubtful = np.isfinite(ebv) & ~reliable
     trusted = ebv[reliable] if reliable.any() else ebv[doubtful]
     top = max(np.percentile(trusted, 99), 0.05) if trusted.size else 1.0
