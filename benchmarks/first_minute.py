@@ -21,8 +21,8 @@ def main() -> None:
         (ten := folder / "ten.csv").write_text("".join(STARS.read_text().splitlines(True)[:11]))
         for work, words, repeats in [
             ("the first map, of 150 stars", ["map", STARS, "-o", folder / "map"], 1),
-            ("stars, ten rows", ["stars", ten, "-o", folder / "stars.csv"], 3),
-            ("map, ten rows", ["map", ten, "-o", folder / "map"], 3),
+            ("stars, ten rows", ["stars", ten, "-o", folder / "stars.csv"], 9),
+            ("map, ten rows", ["map", ten, "-o", folder / "map"], 9),
         ]:
             times = [
                 [measure_dustline(*words, source=x).wall_s for x in versions]

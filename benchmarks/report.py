@@ -51,7 +51,9 @@ stack = rng.random((grid.mu_cells, grid.ebv_points))
 shown = [Shown(pixels[k : k + 1], stack, grid) for k in range(SHOWN_PIXELS)]
 with tempfile.TemporaryDirectory() as folder:
     path, statuses = Path(folder) / "map.h5", Counter(ok=150 * PARTS * PART_PIXELS)
-    write_map(path, parts, mu, np.empty(0, LAW), model.settings)
+    write_map(
+        path, parts(), np.full(PARTS * PART_PIXELS, NSIDE), mu, np.empty(0, LAW), model.settings
+    )
     seconds = cpu_seconds(
         lambda: pages.append(render(path, shown, statuses, ["noise"], True, model.settings))
     )

@@ -95,6 +95,7 @@ def stand_in_results(tiles: Path, model: Model, folder: Path, kind: str) -> list
             write_parquet(stars, paths[-1].with_suffix(".parquet"), [])
         own = {"pixels": pixels, "starred": cells, "statuses": [b"ok"], "counts": [len(rows)]}
         own |= {"stars": stars[: None if kind == "fits" else 0], "shown": pixels[:1]}
+        own |= {"nsides": cells["nside"]}
         np.savez(paths[-1], **real | own)
     return paths
 

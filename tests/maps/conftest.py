@@ -16,7 +16,9 @@ def random_map(tmp_path_factory):
         depth = rng.uniform(0.5, 3, (len(pixels), 1, 1)) / nodes
         part["samples"] = (depth * rng.exponential(1, part["samples"].shape)).cumsum(axis=2)
         path, mu = tmp_path_factory.mktemp("map") / "map.h5", np.linspace(4, 19, nodes)
-        write_map(path, lambda: iter([part]), mu, np.array(list(laws), LAW), settings)
+        write_map(
+            path, [part], part["pixel_info"]["nside"], mu, np.array(list(laws), LAW), settings
+        )
         return path
 
     return write

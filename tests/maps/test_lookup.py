@@ -31,7 +31,8 @@ def map_file(tmp_path_factory):
         part["best_fit"] = part["samples"][:, 0]
         parts.append(part)
     path = tmp_path_factory.mktemp("map") / "map.h5"
-    write_map(path, lambda: iter(parts), MU, np.zeros(0, LAW), load_settings())
+    nsides = np.concatenate(parts)["pixel_info"]["nside"]
+    write_map(path, parts, nsides, MU, np.zeros(0, LAW), load_settings())
     return path
 
 

@@ -237,7 +237,9 @@ def test_a_large_map_is_shown_coarser_and_says_so(visit, tmp_path, monkeypatch):
     part, mu = np.zeros(1024, pixel_type(5, 31)), np.linspace(4, 19, 31)
     part["pixel_info"] = [(256, index, True, 7, 14, 50, False) for index in range(1024)]
     part["samples"] = np.random.default_rng(0).exponential(0.03, (1024, 5, 31)).cumsum(axis=2)
-    write_map(tmp_path / "map.h5", lambda: iter([part]), mu, np.empty(0, LAW), settings)
+    write_map(
+        tmp_path / "map.h5", [part], part["pixel_info"]["nside"], mu, np.empty(0, LAW), settings
+    )
     shown = [Shown(part[:1], np.ones((120, 501)), load_grid(settings))]
     html = render(tmp_path / "map.h5", shown, Counter(ok=1), ["a"], True, settings)
     (tmp_path / "report.html").write_text(html, encoding="utf-8")

@@ -86,6 +86,7 @@ def fit_tile(
         comments = star_comments(index.simulated)
         write_parquet(table[np.argsort(table["row"])], output.with_suffix(".parquet"), comments)
         table = table[:0]
+    records = np.concatenate([none, *pixels])
     with written_aside(output) as path:
         np.savez(
             path,
@@ -95,7 +96,8 @@ def fit_tile(
             statuses=statuses,
             counts=counts,
             wide=wide,
-            pixels=np.concatenate([none, *pixels]),
+            pixels=records,
+            nsides=records["pixel_info"]["nside"],
             starred=np.concatenate(starred),
             shown=np.concatenate([none, *(each.pixel for each in shown)]),
             stacks=np.concatenate(

@@ -24,7 +24,6 @@ from dustline.stars.tally import announce, doubt_distances
 # Makes report.html from the map, the pixels to show, the rows' statuses, the names of the sources,
 # whether they are simulated, and the settings.
 Renderer = Callable[[Path, Sequence[Shown], Counter[str], Sequence[str], bool, Settings], str]
-_SHOWN = ("shown", "stacks", "grids")
 _BLOCK_ROWS = 40_000
 log = logging.getLogger(__name__)
 
@@ -35,9 +34,7 @@ def merge_tiles(
     """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index."""
     index, scratch = Index.read(tiles), folder / ".dustline-merge"
     outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
-    statuses: Counter[str] = Counter()
-    for names, counts in zip(_each(fitted, "statuses"), _each(fitted, "counts"), strict=True):
-        statuses.update(dict(zip(names.astype(str).tolist(), counts.tolist(), strict=True)))
+    statuses, shown, small = _summaries(fitted)
     if statuses.total() != sum(index.tiles.values()):
         raise InputError(f"the tiles in {tiles} are damaged: delete that folder and run again")
     shutil.rmtree(scratch, ignore_errors=True)
@@ -50,16 +47,9 @@ def merge_tiles(
             stars_file.mkdir()
             for number, path in enumerate(fitted):
                 link_or_copy(path.with_suffix(".parquet"), stars_file / f"{number:06}.parquet")
-        mu = next(_each(fitted, "mu"))
-        laws, starred = (np.unique(np.hstack(list(_each(fitted, k)))) for k in ("laws", "starred"))
-        write_map(map_file, lambda: _each(fitted, "pixels"), mu, laws, settings, starred)
-        shown: list[Shown] = []
-        for pixels, stacks, grids in zip(*(_each(fitted, name) for name in _SHOWN), strict=True):
-            own = [Grid(*grid) for grid in grids.tolist()]
-            shapes = [(grid.mu_cells, grid.ebv_points) for grid in own]
-            stacks = np.split(stacks, np.cumsum([a * b for a, b in shapes], dtype=int))
-            copies = pixels[:, None].copy(), map(np.copy, map(np.reshape, stacks, shapes)), own
-            shown = richest([*shown, *map(Shown, *copies)])
+        mu, pixels = next(_each(fitted, "mu")), _each(fitted, "pixels")
+        laws, starred = np.unique(small["laws"]), np.unique(small["starred"])
+        write_map(map_file, pixels, small["nsides"], mu, laws, settings, starred)
         page = render(map_file, shown, statuses, index.sources, index.simulated, settings)
         report_file.write_text(page, encoding="utf-8", errors="replace")
         for path in filter(Path.is_file, (scratch / name for name in outputs)):
@@ -76,7 +66,29 @@ def merge_tiles(
         if (folder / name).exists():
             log.warning(f"{folder / name} is not of this map, whose stars are in {stars_file.name}")
     announce(statuses)
-    doubt_distances(sum(map(int, _each(fitted, "wide"))), statuses[OK], given_map=True)
+    doubt_distances(int(small["wide"].sum()), statuses[OK], given_map=True)
+
+
+def _summaries(fitted: Sequence[Path]) -> tuple[Counter[str], list[Shown], dict[str, np.ndarray]]:
+    """The statuses, the pixels to show and the small arrays, from one visit to each tile."""
+    statuses: Counter[str] = Counter()
+    shown: list[Shown] = []
+    small: dict[str, list[np.ndarray]] = {"laws": [], "starred": [], "nsides": [], "wide": []}
+    for path in fitted:
+        with np.load(path) as tile:
+            names, counts = tile["statuses"].astype(str).tolist(), tile["counts"].tolist()
+            statuses.update(dict(zip(names, counts, strict=True)))
+            shown = richest([*shown, *_shown(tile["shown"], tile["stacks"], tile["grids"])])
+            for name, parts in small.items():
+                parts.append(tile[name])
+    return statuses, shown, {name: np.hstack(parts) for name, parts in small.items()}
+
+
+def _shown(pixels: np.ndarray, stacks: np.ndarray, grids: np.ndarray) -> Iterator[Shown]:
+    """Copies, so that one pixel does not keep all the stacks of its tile in memory."""
+    for k, grid in enumerate(Grid(*values) for values in grids.tolist()):
+        stack, stacks = np.split(stacks, [grid.mu_cells * grid.ebv_points])
+        yield Shown(pixels[k : k + 1].copy(), stack.reshape(grid.mu_cells, -1).copy(), grid)
 
 
 def _each(fitted: Sequence[Path], name: str) -> Iterator[np.ndarray]:

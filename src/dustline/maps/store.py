@@ -1,7 +1,7 @@
 """map.h5: the Bayestar layout that dustmaps reads, and dustline's additions to it."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -45,21 +45,18 @@ def pixel_type(samples: int, nodes: int) -> np.dtype:
 
 def write_map(
     path: Path,
-    parts: Callable[[], Iterator[np.ndarray]],
+    parts: Iterable[np.ndarray],
+    nsides: np.ndarray,
     mu: np.ndarray,
     laws: np.ndarray,
     settings: "Settings",
     starred: np.ndarray | None = None,
 ) -> None:
-    """Write the records that `parts()` yields in nested order, holding one part at a time.
+    """Write the records of `parts`, which are in nested order, holding one part at a time.
 
-    `starred` lists the cells of sky that have stars.
+    `nsides` has that of every record, and `starred` lists the cells of sky that have stars.
     """
-    counts: dict[int, int] = {}
-    for part in parts():
-        for nside, count in zip(*np.unique_counts(part["pixel_info"]["nside"]), strict=True):
-            counts[nside] = counts.get(nside, 0) + count
-    next_row = {nside: sum(n for k, n in counts.items() if k < nside) for nside in counts}
+    next_row = {nside: int(np.sum(nsides < nside)) for nside in np.unique(nsides)}
     dtype = pixel_type(int(settings.profile.samples), len(mu))
     # Through a Python file, HDF5 takes no lock and a full disk is an ordinary OSError.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
@@ -68,9 +65,9 @@ def write_map(
         file.attrs["config"] = json.dumps(settings.as_dict())
         file.attrs["reddening_scale"] = SFD_SCALE
         for name in dtype.names or ():
-            file.create_dataset(name, (sum(counts.values()), *dtype[name].shape), dtype[name].base)
+            file.create_dataset(name, (len(nsides), *dtype[name].shape), dtype[name].base)
         file["pixel_info"].attrs["DM_bin_edges"] = mu
-        for part in parts():
+        for part in parts:
             for nside in np.unique(part["pixel_info"]["nside"]):
                 records = part[part["pixel_info"]["nside"] == nside]
                 rows = slice(next_row[nside], next_row[nside] + len(records))
