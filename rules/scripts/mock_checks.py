@@ -59,9 +59,8 @@ def check(settings: Settings) -> dict[str, float]:
         results[f"R_V = {r_v} behind E = {ebv}: mean error"] = misses.mean()
         results[f"R_V = {r_v} behind E = {ebv}: worst error"] = abs(misses).max()
     for kind in ("galaxies", "quasars", "bad photometry"):
-        shifts = abs(
-            np.concatenate(trials(mocks.contamination_shift, "contamination", kind, kind=kind))
-        )
+        pairs = trials(mocks.contaminated_samples, "contamination", kind, kind=kind)
+        shifts = abs(np.concatenate([mocks.median_shift(*pair) for pair in pairs]))
         results[f"10% {kind}: median shift of a node (sigma)"] = np.median(shifts)
         results[f"10% {kind}: nodes that move less than 1 sigma"] = np.mean(shifts < 1)
     held = np.mean(abs(np.array(trials(mocks.cloud_ranks, "clouds", "clouds")) - 0.5) < 0.3413, 0)

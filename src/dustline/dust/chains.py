@@ -50,7 +50,7 @@ class Chains:
 
     def pilot(self, sightline: Sightline) -> np.ndarray:
         """A few sets of parameters, from the last third of a burn-in."""
-        sweeps = max(self.burn_in_sweeps - self.burn_in_sweeps * 2 // 3, 1)
+        sweeps = self.burn_in_sweeps - self.burn_in_sweeps * 2 // 3
         x = self._advance(self._prepared(sightline), np.ones(sweeps)).x
         return np.concatenate(x[:, np.linspace(0, sweeps - 1, _PILOT_DRAWS + 1)[1:].astype(int)])
 

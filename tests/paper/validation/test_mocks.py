@@ -1,5 +1,7 @@
 """Small runs of the trials of `./run validation`, with bounds that suit their few pixels."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -73,16 +75,40 @@ def test_ebv_map_is_narrower_than_ebv_and_holds_the_truth(default_model):
     assert np.median(abs(middle - truth)) < 0.7 * np.median(abs(own_middle - truth))
 
 
-def worst_shift(model, kind):
-    return abs(np.concatenate(trials(mocks.contamination_shift, model, 4, kind=kind))).max()
+@functools.cache
+def before_and_after(model, kind):
+    return trials(mocks.contaminated_samples, model, 4, kind=kind)
+
+
+def worst_shift(model, kind, shift):
+    return max(abs(shift(*pair)).max() for pair in before_and_after(model, kind))
+
+
+def rank_shift(clean, dirty):
+    """From the chance that a dirty sample is the higher. For Gaussians it is the median's shift."""
+    return np.sqrt(2) * stats.norm.ppf(np.mean(dirty[:, None] > clean, axis=(0, 1)))
+
+
+TWO_MODES = pytest.mark.xfail(
+    strict=True, reason="a cloud lies on a node, whose median jumps from before it to behind it"
+)
+
+
+@pytest.mark.parametrize(
+    "kind", [pytest.param("galaxies", marks=TWO_MODES), "quasars", "bad photometry"]
+)
+@pytest.mark.long
+def test_contaminants_move_no_node_far(default_model, kind):
+    assert worst_shift(default_model, kind, mocks.median_shift) < WORST_SHIFT
 
 
 @pytest.mark.parametrize("kind", ["galaxies", "quasars", "bad photometry"])
 @pytest.mark.long
-def test_contaminants_move_no_node_far(default_model, kind):
-    assert worst_shift(default_model, kind) < WORST_SHIFT
+def test_contaminants_leave_the_samples_overlapping(default_model, kind):
+    assert worst_shift(default_model, kind, rank_shift) < WORST_SHIFT
 
 
-def test_galaxies_do_move_the_profile_of_the_papers_model(paper_model):
-    """The control: that model has no term for outliers, so the bound above must catch it."""
-    assert worst_shift(paper_model, "galaxies") > WORST_SHIFT
+@pytest.mark.parametrize("shift", [mocks.median_shift, rank_shift])
+def test_galaxies_do_move_the_profile_of_the_papers_model(paper_model, shift):
+    """The control: that model has no term for outliers, so the bounds above must catch it."""
+    assert worst_shift(paper_model, "galaxies", shift) > WORST_SHIFT

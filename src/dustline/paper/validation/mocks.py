@@ -175,16 +175,21 @@ def contaminated(catalog: Catalog, kind: str, share: float, rng: np.random.Gener
     return replace(catalog, mag=np.where(np.isfinite(catalog.mag), mag, np.nan))
 
 
-def contamination_shift(
+def contaminated_samples(
     model: Model, direction: Direction, rng: np.random.Generator, kind: str
-) -> np.ndarray:
-    """How far each reliable node's median moves, in its own σ, when a tenth of the stars go bad."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Samples of a pixel's reliable nodes, before and after a tenth of its stars go bad."""
     reddening = scattered(sharp_clouds(rng)[0])
     catalog = as_catalog(draw_stars(model, *direction, STARS, reddening, rng), model)
     clean, dirty = fit(catalog, model, rng), fit(contaminated(catalog, kind, 0.1, rng), model, rng)
-    low, middle, high = np.percentile(clean.samples, PERCENTILES, axis=0)
-    shift = (np.median(dirty.samples, axis=0) - middle) / ((high - low) / 2)
-    return shift[(clean.mu >= clean.reliable[0]) & (clean.mu <= clean.reliable[1])]
+    reliable = (clean.mu >= clean.reliable[0]) & (clean.mu <= clean.reliable[1])
+    return clean.samples[:, reliable], dirty.samples[:, reliable]
+
+
+def median_shift(clean: np.ndarray, dirty: np.ndarray) -> np.ndarray:
+    """How far each node's median moves, in half widths of its 68% band."""
+    low, middle, high = np.percentile(clean, PERCENTILES, axis=0)
+    return (np.median(dirty, axis=0) - middle) / ((high - low) / 2)
 
 
 def cloud_ranks(model: Model, direction: Direction, rng: np.random.Generator) -> np.ndarray:
