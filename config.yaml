@@ -19,8 +19,10 @@ detection: measured          # which magnitude decides if a band is detected: me
 parallax:                    # a Gaussian likelihood in parallax
   use: true                  # whether a catalogue's parallaxes are used
   zero_point_mas: 0.0        # subtracted from each parallax
-  gaia_zero_point: true      # Gaia's get their release's, unless the one above is set
+  gaia_zero_point: true      # Gaia's get their own or their release's, unless the one above is set
   max_ruwe: 1.4              # a Gaia parallax of higher RUWE is not used
+  counts_as_band: true       # a parallax counts towards min_bands
+  star_sigmas: 5.0           # a parallax or proper motion of so many sigma overrules a test for galaxies
 
 galaxy:                      # the density of stars: §4.2.1, Table 1
   sun_radius_pc: 8000.0      # the Sun's distance from the Galactic centre
@@ -193,6 +195,8 @@ presets:
     parallax:
       gaia_zero_point: false
       max_ruwe: null
+      counts_as_band: false
+      star_sigmas: null
     metallicity:
       midplane_rise: 0.55
     population:

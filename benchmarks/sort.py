@@ -32,7 +32,7 @@ from common import (
 )
 
 from dustline.catalogs.portions import Portion, divide
-from dustline.catalogs.write import write_parquet
+from dustline.catalogs.write import Output
 from dustline.maps import partition, parts
 from dustline.maps.fit import fit_tile
 from dustline.maps.merge import merge_tiles
@@ -92,7 +92,9 @@ def stand_in_results(tiles: Path, model: Model, folder: Path, kind: str) -> list
         cells["nside"], cells["healpix_index"] = NSIDE, found
         paths.append(folder / f"{name}.npz")
         if kind == "parquet":
-            write_parquet(stars, paths[-1].with_suffix(".parquet"), [])
+            Output.of([stars], len(stars), {"comments": []}).write(
+                paths[-1].with_suffix(".parquet")
+            )
         own = {"pixels": pixels, "starred": cells, "statuses": [b"ok"], "counts": [len(rows)]}
         own |= {"stars": stars[: None if kind == "fits" else 0], "shown": pixels[:1]}
         own |= {"nsides": cells["nside"]}

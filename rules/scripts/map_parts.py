@@ -6,8 +6,8 @@ from pathlib import Path
 from job import Job
 
 from dustline.arguments import as_sources
-from dustline.catalogs.find_survey import with_survey
 from dustline.catalogs.portions import Portion
+from dustline.catalogs.read import with_survey
 from dustline.maps.partition import cut_share
 from dustline.maps.parts import Settled, deal_part, parse_part, settle
 from dustline.model.stellar import load_model

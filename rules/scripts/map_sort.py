@@ -6,7 +6,7 @@ from pathlib import Path
 from job import Job
 
 from dustline.arguments import as_sources
-from dustline.catalogs.find_survey import with_survey
+from dustline.catalogs.read import with_survey
 from dustline.maps.partition import gather_tiles, sort_into_tiles
 from dustline.maps.parts import Settled
 from dustline.model.stellar import load_model

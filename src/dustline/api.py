@@ -14,6 +14,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -29,10 +30,12 @@ from dustline.maps.store import SFD_SCALE, open_map
 from dustline.stars.tally import announce
 
 if TYPE_CHECKING:
+    from dustline.catalogs.write import Output
     from dustline.model.photometry import Catalog
     from dustline.model.stellar import Model
 
 _TABLES = (".csv", ".ecsv", ".fits")
+Bands = str | list[str] | tuple[str, ...] | None
 log = logging.getLogger(__name__)
 
 
@@ -43,6 +46,7 @@ def fit_stars(
     surfaces: bool = False,
     dust: PathLike | None = None,
     keep: bool = True,
+    keep_columns: bool = False,
     **options: Unpack[Options],
 ) -> Table | None:
     """Fit each row of a catalogue (a path, a table or a data frame), and return the star table.
@@ -51,6 +55,7 @@ def fit_stars(
     star, whose axes are meta["mu"] and meta["ebv"]. They are not written to `output`.
     With `dust`, a map in the Bayestar layout, the table also has mu_map_* and ebv_map_*.
     With `keep=False` the rows stream to `output` in bounded memory, and None is returned.
+    With `keep_columns`, the catalogue's own columns follow.
     """
     from dustline.maps.star_table import StarRun
 
@@ -64,14 +69,16 @@ def fit_stars(
             None if output is None else arguments.checked_output(output, _TABLES, inputs, settings)
         )
         model = arguments.model_for(settings, [source])
-        return StarRun(model, file, cores, progress, surfaces).run(source, path, keep)
+        return StarRun(model, file, cores, progress, surfaces, keep_columns).run(source, path, keep)
 
 
-def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Table:
+def make_map(
+    catalogs: Any, output: PathLike, *, keep_columns: bool = False, **options: Unpack[Options]
+) -> Table:
     """Map one catalogue, or a list of them, and return the table of the map's pixels.
 
     The folder `output` gets map.h5, stars.fits and report.html. After a stop, the same call
-    resumes from the finished tiles.
+    resumes from the finished tiles. With `keep_columns`, the star table also has the input's.
     """
     from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
     from dustline.maps.pixels import centres
@@ -87,7 +94,9 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
         arguments.checked_output(folder / name, (Path(name).suffix,), sources, settings)
     model = arguments.model_for(settings, sources)
     try:
-        build_map(sources, model, folder, cores, options.get("progress", True), render)
+        build_map(
+            sources, model, folder, cores, options.get("progress", True), render, keep_columns
+        )
     except OSError as error:
         raise arguments.cannot_write(folder, error) from error
     with open_map(folder) as file:
@@ -101,13 +110,14 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
     return table
 
 
-def query(map: PathLike, coords: Any, distance: Any = None, *, band: str | None = None) -> Table:
+def query(map: PathLike, coords: Any, distance: Any = None, *, band: Bands = None) -> Table:
     """The 16th, 50th and 84th percentile of E(B-V) in a map, with the flags of each pixel.
 
     `coords` is a SkyCoord, a pair (l, b) in degrees, or a table with those columns. `distance`,
     in pc or as a quantity, broadcasts against it; the default is the SkyCoord's own distance or
     the table's distance_pc. It warns outside the footprint, where E is NaN, and outside a pixel's
-    reliable range of distance. With a `band`, such as V, it also gives the extinction in mag.
+    reliable range of distance. With a `band`, such as V, it also gives the extinction in mag;
+    with a list of bands, the columns are extinction_V_50 and the like.
     """
     from dustline.maps.query import concerns, look_up
 
@@ -125,11 +135,11 @@ def query(map: PathLike, coords: Any, distance: Any = None, *, band: str | None 
     with open_map(Path(map).expanduser()) as file, np.errstate(divide="ignore"):
         found = look_up(file, l.ravel(), b.ravel(), 5 * np.log10(distance.ravel() / 10))
         if band is not None:
-            from dustline.maps.bands import band_law
+            from dustline.maps.bands import band_laws, extinction_columns
 
-            law = band_law(file, band)
-            found |= law.columns(found, l.ravel(), b.ravel())
-            comments.append(law.note)
+            laws = band_laws(file, band)
+            found |= extinction_columns(laws, found, l.ravel(), b.ravel())
+            comments += [law.note for law in laws.values()]
     for concern in concerns(found, ~np.isnan(l + b + distance).ravel()):
         warnings.warn(concern, stacklevel=2)
     del found["has_stars"]
@@ -144,7 +154,7 @@ def query_catalog(
     catalog: Any,
     output: PathLike | None = None,
     *,
-    band: str | None = None,
+    band: Bands = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Table | None:
     """Every row and column of a catalogue, with the columns of a query at its position.
@@ -158,7 +168,7 @@ def query_catalog(
     with open_map(Path(map).expanduser()) as file:
         inputs = [source, file.filename]
         path = None if output is None else arguments.checked_output(output, _TABLES, inputs)
-        return query_catalog(file, source, path, band, named)
+        return _with_objects(query_catalog(file, source, path, band, named), source)
 
 
 def export_map(
@@ -266,25 +276,28 @@ def match(
     output: PathLike | None = None,
     *,
     radius: Any = 1.0,
+    epochs: Any = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Table:
     """Every row of the first catalogue, with the nearest source of each other one.
 
-    `radius` is in arcsec. `settings` names columns of position, as in {"columns.ra": "ALPHA"}.
+    `radius` is in arcsec. `epochs` has the year of each catalogue's positions, or "auto".
+    `settings` names columns of position, as in {"columns.ra": "ALPHA"}.
     """
-    from dustline.catalogs.match import match_tables
-    from dustline.catalogs.whole_table import read_whole
+    from dustline.catalogs.match import match_sources, read_source
 
     sources, named = arguments.as_sources(catalogs), arguments.named_columns(settings, "a match")
     if len(sources) < 2:
         raise InputError("a match needs at least two catalogues")
     radius = arguments.number(radius, units.arcsec, "the radius", 1e-3, 600)
     path = None if output is None else arguments.checked_output(output, _TABLES, sources)
-    matched = match_tables([read_whole(x, named) for x in sources], radius, union=False)
+    years = arguments.epochs(epochs, len(sources))
+    matched = match_sources(
+        [read_source(x, named, y) for x, y in zip(sources, years, strict=True)], radius
+    )
     if path:
-        matched.write(path)
-        log.info(f"wrote {path}")
-    return matched.table()
+        _write_matched(matched, path, comments_in_csv=False)
+    return _with_objects(matched.table(), sources[0])
 
 
 def fetch(
@@ -313,8 +326,7 @@ def fetch(
     centre = SkyCoord(l, b, unit="deg", frame="galactic")
     fetched = fetch_cone(centre, radius, survey, server, timeout)
     if path:
-        fetched.write(path, comments_in_csv=True)
-        log.info(f"wrote {len(fetched.columns['id']):,} rows to {path}")
+        _write_matched(fetched, path, comments_in_csv=True)
     return fetched.table()
 
 
@@ -331,6 +343,26 @@ def run_paper(*args: PathLike) -> int:
 def _read(source: Any, model: "Model") -> tuple["Catalog", bool]:
     """The catalogue, and whether it is simulated."""
     from dustline.catalogs.read import open_catalog
+    from dustline.model.photometry import DUPLICATE
 
     with open_catalog(source, model.survey, model.settings) as catalog:
-        return catalog.whole(), catalog.layout.mock
+        stars = catalog.whole()
+    status = np.where(stars.duplicates(), DUPLICATE, stars.status)
+    return replace(stars, status=status), catalog.layout.mock
+
+
+def _write_matched(matched: "Output", path: Path, comments_in_csv: bool) -> None:
+    from dustline.catalogs.match import with_units_in_names
+
+    matched = with_units_in_names(matched) if path.suffix.lower() == ".csv" else matched
+    matched.write(path, comments_in_csv)
+    log.info(f"wrote {matched.rows:,} rows to {path}")
+
+
+def _with_objects(table: Any, source: Any) -> Any:
+    """Give back a table's columns of Time, SkyCoord and the like as the objects that they were."""
+    if table is not None and isinstance(source, Table):
+        for name, column in source.columns.items():
+            if not isinstance(column, np.ndarray):
+                table[name] = column
+    return table

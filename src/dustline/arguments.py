@@ -71,7 +71,7 @@ def settings_for(options: Options) -> "Settings":
 
 def model_for(settings: "Settings", sources: Sequence[Any] = ()) -> "Model":
     """Unless the settings name a survey, it is that of the catalogues in `sources`."""
-    from dustline.catalogs.find_survey import with_survey
+    from dustline.catalogs.read import with_survey
     from dustline.model.stellar import load_model
 
     return load_model(with_survey(sources, settings) if sources else settings)
@@ -95,6 +95,19 @@ def named_columns(settings: Mapping[str, Any] | None, command: str) -> dict[str,
     if given.keys() - {"columns"} or not isinstance(given.get("columns", {}), Mapping):
         raise InputError(f"{command} takes only the settings columns.KEY, such as columns.ra")
     return given.get("columns", {})
+
+
+def epochs(given: Any, catalogs: int) -> list[float | None]:
+    """A year for each catalogue, or None where its columns are to tell. "2000,auto" will do."""
+    given = ["auto"] * catalogs if given is None else given
+    given = given.split(",") if isinstance(given, str) else given
+    if not isinstance(given, Sequence | np.ndarray) or len(given) != catalogs:
+        raise InputError(f"give an epoch for each of the {catalogs} catalogues, such as 2000,auto")
+    words = [str(getattr(x, "jyear", x)).strip().lower().removeprefix("j") for x in given]
+    return [
+        None if x in ("auto", "none") else number(x + " yr", units.yr, "an epoch", 1800, 2200)
+        for x in words
+    ]
 
 
 def equatorial(ra: Any, dec: Any) -> SkyCoord:

@@ -127,7 +127,7 @@ def _fetch(l: Any, b: Any, ra: Any, dec: Any, **given: Any) -> None:
 
 def _query(
     map: str,
-    band: str | None,
+    band: list[str] | None,
     catalog: str | None,
     output: str | None,
     set: list[str],
@@ -139,12 +139,12 @@ def _query(
 
         dustline.query_catalog(map, catalog, output, band=band, settings=parse_assignments(set))
     elif distance is not None and not (catalog or output or set):
-        table, name = (
-            dustline.query(map, (l, b), distance, band=band),
-            "ebv" if band is None else "extinction",
-        )
-        print(*(f"{table[f'{name}_{percentile}'][0]:.4f}" for percentile in (16, 50, 84)))
-        _say(table.meta["comments"][-1])
+        table = dustline.query(map, (l, b), distance, band=band)
+        medians = [x for x in table.colnames if x.startswith("extinction") and x.endswith("_50")]
+        for name in medians or ["ebv_50"]:
+            print(*(f"{table[f'{name[:-2]}{percentile}'][0]:.4f}" for percentile in (16, 50, 84)))
+        for comment in table.meta["comments"][-max(len(medians), 1) :]:
+            _say(comment)
     else:
         raise InputError("a query takes either L B DISTANCE_PC, or --catalog FILE -o FILE")
 
@@ -192,6 +192,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_output(match, "FILE", "the catalogue: .csv, .ecsv or .fits")
     add = match.add_argument
     add("--radius", type=float, default=1.0, metavar="ARCSEC", help="default: 1")
+    add("--epoch", dest="epochs", metavar="YEAR,YEAR", help="of each one's positions, or auto")
     add("--set", action="append", default=[], metavar="columns.KEY=NAME", help="names a column")
 
     stars = command(
@@ -244,7 +245,7 @@ def _parser() -> argparse.ArgumentParser:
     add("l", metavar="L", type=float, help="Galactic longitude in degrees").required = False
     add("b", metavar="B", type=float, help="Galactic latitude in degrees").required = False
     add("distance", metavar="DISTANCE_PC", type=float, help="in parsecs").required = False
-    add("--band", help="V, or a band such as ps1_g: the extinction in it, in mag")
+    add("--band", action="append", help="V, ps1_g, ...: the extinction in it; repeat for more")
     add("--catalog", metavar="FILE", help="positions and distances, in place of L B DISTANCE_PC")
     add("-o", "--output", metavar="FILE", help="its rows with E added: .csv, .ecsv or .fits")
     add("--set", action="append", default=[], metavar="columns.KEY=NAME", help="names a column")
@@ -302,6 +303,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     paper.add_argument("targets", metavar="TARGET", nargs="*", help="see --list-target-rules")
 
+    for each in (stars, map_):
+        each.add_argument(
+            "--keep-columns", action="store_true", help="put the input's own columns after ours"
+        )
     for each in (stars, map_, mock, cloud):
         _add_model_options(each, fits=each is not mock)
     return parser

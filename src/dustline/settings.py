@@ -26,8 +26,14 @@ Numbers = Annotated[list[float], Field(min_length=1)]
 class ParallaxSettings(Section):
     use: bool = key(True, "whether a catalogue's parallaxes are used")
     zero_point_mas: float = key(0.0, "subtracted from each parallax")
-    gaia_zero_point: bool = key(True, "Gaia's get their release's, unless the one above is set")
+    gaia_zero_point: bool = key(
+        True, "Gaia's get their own or their release's, unless the one above is set"
+    )
     max_ruwe: float | None = key(1.4, "a Gaia parallax of higher RUWE is not used", ge=1)
+    counts_as_band: bool = key(True, "a parallax counts towards min_bands")
+    star_sigmas: float | None = key(
+        5.0, "a parallax or proper motion of so many sigma overrules a test for galaxies", gt=0
+    )
 
     @property
     def follows_gaia(self) -> bool:
@@ -337,7 +343,12 @@ PRESETS: dict[str, Any] = {
     "paper": {
         "detection": "noiseless",
         "survey": "ps1",
-        "parallax": {"gaia_zero_point": False, "max_ruwe": None},
+        "parallax": {
+            "gaia_zero_point": False,
+            "max_ruwe": None,
+            "counts_as_band": False,
+            "star_sigmas": None,
+        },
         "metallicity": {"midplane_rise": 0.55},
         "population": {
             "every_age": False,

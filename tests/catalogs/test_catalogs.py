@@ -208,14 +208,20 @@ def test_real_files_with_few_usable_stars_run(read, data_dir):
     "name, survey, lack",
     [
         ("exports/mast_api_envelope.json", "ps1", r"magnitudes \(g, r, i, z, y\)"),
-        ("stripe82/coadd_piece.fit", "sdss", r"errors \(u_err"),
-        ("stripe82/sdss_x_ps1.csv", "ps1", r"errors \(g_err"),
         ("fields/zucker2020_clouds.dat", "ps1", "magnitudes"),
     ],
 )
 def test_real_files_that_lack_something(name, survey, lack, read, data_dir):
     with pytest.raises(InputError, match=lack):
         read(data_dir / name, survey)
+
+
+@pytest.mark.parametrize(
+    ("name", "survey"), [("coadd_piece.fit", "sdss"), ("sdss_x_ps1.csv", "ps1")]
+)
+def test_real_files_without_errors_take_the_surveys(name, survey, read, data_dir, caplog):
+    assert read(data_dir / "stripe82" / name, survey).n_bands.max() >= 4
+    assert "the survey's own are taken" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,9 @@ def archive(mock):
         for band in bands:
             name = band.replace("Ks", "K")
             table[f"{name}mag"], table[f"e_{name}mag"] = mock[band], mock[f"{band}_err"]
-        for name, value in flags.items():
+        for name, value in (
+            dict.fromkeys(set(vizier["columns"]) - set(table.colnames), np.nan) | flags
+        ).items():
             table[name] = value
         tables[vizier["table"]] = table[vizier["columns"]][np.isfinite(mock[bands[0]])]
     return tables

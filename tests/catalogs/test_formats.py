@@ -11,6 +11,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import MaskedColumn, QTable, Table, vstack
 
+from dustline.catalogs.clean_rows import clean
 from dustline.catalogs.read import open_catalog
 from dustline.errors import InputError
 
@@ -29,8 +30,11 @@ FORMATS = {
 
 
 def in_parts(path, survey, settings, rows):
-    with open_catalog(path, survey, settings) as catalog:
-        return list(catalog.parts(path.parent, rows))
+    with (
+        open_catalog(path, survey, settings) as catalog,
+        catalog.settled(path.parent, rows) as (choices, chunks),
+    ):
+        return [clean(chunk, catalog.layout, choices) for chunk in chunks]
 
 
 @pytest.fixture
@@ -206,11 +210,13 @@ def test_json_of_the_wrong_shape(document, cause, read, tmp_path):
 def test_rows_are_parsed_once_and_leave_no_scratch(stars, setup, tmp_path, monkeypatch):
     monkeypatch.setattr("dustline.catalogs.read._SCRATCH_IN_MEMORY_BYTES", 1)
     stars.write(tmp_path / "a.csv")
-    with open_catalog(tmp_path / "a.csv", *setup()) as catalog:
-        parts = catalog.parts(tmp_path, rows=5)
+    with (
+        open_catalog(tmp_path / "a.csv", *setup()) as catalog,
+        catalog.settled(tmp_path, 5) as (_, parts),
+    ):
         first = next(parts)
         (tmp_path / "a.csv").write_text("")
-        assert np.concatenate([x.id for x in (first, *parts)]).tolist() == stars["id"].tolist()
+        assert np.concatenate([x.ids for x in (first, *parts)]).tolist() == stars["id"].tolist()
     assert list(tmp_path.iterdir()) == [tmp_path / "a.csv"]
 
 

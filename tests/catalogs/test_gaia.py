@@ -7,7 +7,7 @@ import pytest
 from astropy.table import Table
 
 import dustline
-from dustline.catalogs.find_survey import with_survey
+from dustline.catalogs.read import with_survey
 from dustline.errors import InputError
 from dustline.settings import load_settings
 

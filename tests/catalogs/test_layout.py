@@ -145,7 +145,7 @@ def test_the_wrong_survey_is_noticed(read, caplog):
     with pytest.raises(InputError, match="--survey sdss"):
         read(add(position(), "ugriz", "modelMag_{}", "modelMagErr_{}"))
     read(add(position(), "ugriz", "{}", "err_{}"))
-    assert "sdss would find more bands" in caplog.text
+    assert "give --survey sdss" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,7 @@ def test_gaias_g_is_not_g(read):
     path = INPUTS / "gaia_G_beside_cousins_RI.csv"
     np.testing.assert_allclose(read(path, "gaia").mag[0], [15.03, 14.70, 14.20])
     assert dustline.fit_stars(path)["n_bands"].tolist() == [3, 3]
-    with pytest.raises(InputError, match="Gmag.*other systems.*--survey gaia"):
+    with pytest.raises(InputError, match="Gmag.*--survey gaia"):
         read(path, "ps1")
 
 
@@ -155,7 +155,7 @@ def test_a_parallax_with_gaias_prefix(read):
 def test_a_suffix_after_the_band(read):
     np.testing.assert_allclose(read(INPUTS / "psf_suffix.csv", "sdss").err[0, 1:], 0.01)
     stars = Table.read(INPUTS / "psf_suffix.csv")
-    stars.remove_columns([f"e_{band}_psf" for band in "griz"])
+    stars.remove_columns([f"{band}_psf" for band in "riz"])
     with pytest.raises(InputError, match="nearest.*g_psf"):
         read(stars, "sdss")
 

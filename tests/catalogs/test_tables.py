@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from dustline.catalogs.write import stream_fits, write_table
+from dustline.catalogs.write import Output, write_table
 from dustline.errors import InputError
 from dustline.files import refuse_overwrite, written_aside
 
@@ -27,7 +27,7 @@ def test_a_streamed_fits_table_is_the_whole_one(ids, tmp_path):
     table = Table({"id": ids, "mu": np.arange(6) / 3, "flag": [True, False] * 3})
     table.meta["comments"] = ["a remark"]
     table.write(tmp_path / "whole.fits")
-    stream_fits(tmp_path / "streamed.fits", np.split(table.as_array(), [4]), 6, ["a remark"])
+    Output.of(np.split(table.as_array(), [4]), 6, table.meta).write(tmp_path / "streamed.fits")
     assert (tmp_path / "streamed.fits").read_bytes() == (tmp_path / "whole.fits").read_bytes()
 
 
@@ -66,5 +66,5 @@ def test_a_file_of_the_same_name_in_the_working_folder_changes_nothing(tmp_path,
     monkeypatch.chdir(tmp_path)
     (tmp_path / "stars.fits").write_text("a catalogue")
     (tmp_path / "map").mkdir()
-    stream_fits(tmp_path / "map" / "stars.fits", [Table({"id": [1, 2]}).as_array()], 2, [])
+    write_table(Table({"id": [1, 2]}), tmp_path / "map" / "stars.fits")
     assert Table.read(tmp_path / "map" / "stars.fits")["id"].tolist() == [1, 2]

@@ -30,7 +30,7 @@ def sky_map(random_map):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(module, "CHUNK_ROWS", 2)
+    monkeypatch.setattr("dustline.catalogs.copy_table.CHUNK_ROWS", 2)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def csv_rows(ask):
 @pytest.mark.parametrize("form", [*FORMS, None])
 @pytest.mark.parametrize("given_as", ["csv.gz", "ecsv", "fits", "parquet", "vot", "frame"])
 def test_every_row_gets_the_answer_of_a_query(ask, sky_map, tmp_path, monkeypatch, given_as, form):
-    monkeypatch.setattr(module, "CHUNK_ROWS", 16)
+    monkeypatch.setattr("dustline.catalogs.copy_table.CHUNK_ROWS", 16)
     rng = np.random.default_rng(0)
     stars = Table({"source_id": 2**62 + np.arange(40), "name": [f"é {k}" for k in range(40)]})
     stars["ra"], stars["dec"] = rng.uniform(0, 360, 40), rng.uniform(-89, 89, 40)
@@ -124,6 +124,9 @@ def test_every_row_gets_the_answer_of_a_query(ask, sky_map, tmp_path, monkeypatc
         ("parallax,dist [arcsec]", "2,100", {}),  # from the centre of a cone search
         ("parallax,distance", "2,0.03", {}),
         ("parallax,d", "2,100", {}),
+        ("parallax", "9.69627e-9", {}),  # radians
+        ("parallax,distance", "1.9,500", {}),
+        ("parallax,dist", "2,100", {}),
     ],
 )
 def test_distances_are_found_with_their_units(ask, header, cells, named):
@@ -152,7 +155,6 @@ def test_a_row_with_no_usable_distance_stays_with_nan(ask, column):
         ("l,b,g\n1,2,3\n", {}, "no column of distances or parallaxes; its columns are l, b, g"),
         ("x,y,parallax\n1,2,3\n", {}, r"in.csv: no columns of positions.*columns.ra=NAME"),
         ("l,b,distance\n1,2,0.5\n1,2,3\n", {}, "states no unit.*columns.distance_unit"),
-        ("l,b,parallax\n1,2,1e-8\n", {}, "states no unit.*columns.parallax_unit"),
         ("l,b,far\n1,2,3\n", {"distance": "near"}, "no column 'near'"),
         ("l,b,far\n1,2,3\n", {"distance": "far", "distance_unit": "kg"}, "cannot be in 'kg'"),
         ("l,b,parallax\n1,2,3\n", {"g": "x"}, "no key 'columns.g'"),
@@ -262,7 +264,7 @@ def test_a_vizier_export_of_gaia(ask, data_dir):
 
 @pytest.mark.parametrize("form", ["csv", "fits"])
 def test_memory_does_not_grow_with_the_rows(sky_map, tmp_path, monkeypatch, form):
-    monkeypatch.setattr(module, "CHUNK_ROWS", 4000)
+    monkeypatch.setattr("dustline.catalogs.copy_table.CHUNK_ROWS", 4000)
     monkeypatch.setattr("dustline.catalogs.read._SCRATCH_IN_MEMORY_BYTES", 1)
 
     def peak(rows):

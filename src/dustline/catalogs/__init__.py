@@ -1,9 +1,9 @@
-"""Read star catalogues and write tables. read.py runs these steps:
+"""One way in for every table, and one way out. `read.open_catalog` runs these steps:
 
 1. open_source (and open_text): any file, folder or Python table, as raw cells in chunks of rows.
-2. find_columns (and find_bands): which column holds what, and the units that it may be in.
-3. check_values (and find_depth): what all the rows together say of those units, and of the depth.
-4. clean_rows: positions, photometry, parallaxes and a status for each row.
+2. find_columns (and the other find_ files): which column holds what, and the units it may be in.
+3. convert, check_values: the cells as numbers, and what all the rows say of their units and depth.
+4. clean_rows, clean_astrometry: each row's photometry, position, parallax, distance and status.
 
-find_survey chooses the survey first. match and fetch make one catalogue of several.
+write.py writes every table. copy_table passes it a file's own columns; match and fetch, several's.
 """

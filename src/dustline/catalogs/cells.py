@@ -13,8 +13,10 @@ import pyarrow.compute as pc
 
 from dustline.errors import InputError
 
+CHUNK_ROWS = 20_000
 MAX_COLUMNS = 10_000
 MAX_ID_LENGTH = 1000
+OTHER_UNIT = "TUTXT"  # the FITS card of a unit that the standard lacks
 MALFORMED = -1  # a text chunk's key for the rows whose cells do not line up with the header
 
 Cells: TypeAlias = np.ndarray | pa.StringArray
@@ -52,6 +54,24 @@ def texts(cells: Cells) -> pa.StringArray:
     if isinstance(cells, pa.Array):
         return cells
     return pa.array([_utf8(cell) for cell in cells.tolist()], pa.string())
+
+
+def as_text(cells: Cells) -> pa.StringArray:
+    """One text for each value, with no padding. A number keeps all its digits."""
+    if isinstance(cells, np.ndarray):
+        cells = cells.ravel()
+        if holds_numbers(cells):
+            kind = cells.dtype.newbyteorder("=") if cells.dtype.str[1:] != "f2" else np.dtype("f4")
+            values = pa.array(np.ma.getdata(cells).astype(kind), mask=np.ma.getmaskarray(cells))
+            if kind == "?":
+                return pc.if_else(values, "True", "False").fill_null("")
+            return values.cast(pa.string()).fill_null("")
+        if cells.dtype.kind == "M":
+            cells = cells.astype(str)
+        elif cells.dtype == object:  # NumPy would print a long array with its middle left out
+            listed = (x.tolist() if isinstance(x, np.ndarray) else x for x in cells.tolist())
+            cells = np.fromiter(listed, object)
+    return pc.ascii_trim_whitespace(texts(cells))
 
 
 def _utf8(cell: Any) -> bytes:

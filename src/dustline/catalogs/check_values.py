@@ -6,27 +6,25 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from astropy import units as u
 from astropy.coordinates import angular_separation
 
 from dustline.catalogs.cells import numbers
-from dustline.catalogs.clean_rows import (
-    Choices,
-    Rows,
-    degrees,
-    gaia_rows,
-    parallaxes,
-    photometry,
-    to_galactic,
-)
-from dustline.catalogs.find_columns import Layout, Position
+from dustline.catalogs.clean_astrometry import degrees, gaia_rows, parallaxes, parsecs, to_galactic
+from dustline.catalogs.clean_rows import photometry
+from dustline.catalogs.convert import Choices, Rows
+from dustline.catalogs.find_astrometry import Distance, Position
+from dustline.catalogs.find_columns import Layout
 from dustline.catalogs.find_depth import Depth
-from dustline.catalogs.parallaxes import ZERO_POINTS
 from dustline.catalogs.write import fits_column
 from dustline.errors import InputError
+from dustline.model.parallax_offsets import ZERO_POINTS
+from dustline.model.survey_file import DEFAULT, shipped_file
 
 log = logging.getLogger("dustline")
 
 MAX_BAD_SHARE = 0.05  # past this share of the rows, and past one row, the file is at fault
+_NEAREST_DUST_PC = 50.0  # if no "distance" is past this, they are kpc or angles from a centre
 
 
 class Checks:
@@ -80,6 +78,7 @@ class Checks:
         position_units = self.positions.choose(warnings)
         band_units, limits, notes = self.bands.choose(warnings)
         parallax_units = self.parallax.choose(warnings, notes)
+        distances = self.parallax.distances(parallax_units[0], warnings, notes)
         if counts["unreadable"]:
             warnings.append(
                 f"{counts['unreadable']} cell(s) such as {self.example} are not numbers, "
@@ -95,7 +94,9 @@ class Checks:
         id_type = np.dtype(
             f"U{self.id_bytes}" if text_ids else "u8" if counts["ids", "u"] else "i8"
         )
-        return Choices(total, id_type, position_units, band_units, limits, parallax_units)
+        return Choices(
+            total, id_type, position_units, band_units, limits, parallax_units, distances
+        )
 
 
 class _PositionCheck:
@@ -107,9 +108,11 @@ class _PositionCheck:
     def add(self, rows: Rows) -> None:
         counts = self.counts
         readings: list[list[np.ndarray]] = [[] for _ in self.layout.positions]
-        rule = self.layout.survey.file["columns"].get("id_holds_ra")
+        rule = (shipped_file(DEFAULT)["columns"] | self.layout.survey.file["columns"])[
+            "id_holds_ra"
+        ]
         ra_in_id = np.full(len(rows.ids), np.nan)
-        if rule and self.layout.id and any(len(x.units) > 1 for x in self.layout.positions):
+        if self.layout.id and any(len(x.units) > 1 for x in self.layout.positions):
             ra_in_id = numbers(rows.ids) % rule["modulus"] / rule["per_degree"]
         for n, position in enumerate(self.layout.positions):
             for units in position.units:
@@ -213,6 +216,9 @@ class _BandCheck:
             depth.add(mag, np.sqrt(np.maximum(err**2 - floor[k] ** 2, 0)))
             self.counts["usable", k, unit] += np.isfinite(mag).sum()
             self.counts["plausible", unit] += ((mag > 5) & (mag < 30)).sum()
+            if (band := self.layout.bands[k]).is_rebuilt:
+                faintest = survey.per_band("faintest", np.inf)[k]
+                self.counts["too faint", k] += np.sum(rows.numbers[band.value] > faintest)
 
     def choose(self, warnings: list[str]) -> tuple[dict[int, Any], dict[int, float], list[str]]:
         """Each band's unit and limit, and a line for the log."""
@@ -222,13 +228,20 @@ class _BandCheck:
             unit = units[k] = max(band.units, key=lambda x: self.counts["plausible", x])
             typical = survey.mock_limit[k] if layout.mock else survey.limit[k] + band.deeper
             is_cut = np.isfinite(survey.per_band("faintest", np.inf)[k])  # short of its depth
-            measured = None if is_cut else self.depths[k, unit].limit(typical)
+            shows_depth = band.has_errors and not (is_cut or band.is_rebuilt)
+            measured = self.depths[k, unit].limit(typical) if shows_depth else None
             limits[k] = measured or typical
             origin = f"{limits[k]:.2f} from {'its errors' if measured else 'the survey file'}"
             notes.append(
                 f"{survey.bands[k]} = {band.value.name} ± {band.err.name} "
                 f"({unit}; limit {band.lim.name if band.lim else origin})"
             )
+            if lost := self.counts["too faint", k]:
+                wide, blue, red = survey.file["columns"]["flux_excess"]["zero_points"]
+                warnings.append(
+                    f"{lost:,} rows have so faint a {blue} that {blue} - {red} is too blue, and is "
+                    f"not used. A column of {wide} - {red}, or of {red}, would save those stars"
+                )
         if guessed := {str(units[k]) for k, x in layout.bands.items() if len(x.units) > 1}:
             warnings.append(
                 f"the fluxes state no unit: taken as {min(guessed)} (columns.flux_unit)"
@@ -246,18 +259,66 @@ class _ParallaxCheck:
         self.counts: Counter = Counter()
 
     def add(self, rows: Rows) -> None:
-        value, err = parallaxes(rows, self.layout, (1, 1))
-        real = np.isfinite(value)
-        dr2, doubtful = gaia_rows(rows, self.layout)
-        self.counts.update(
+        layout, counts = self.layout, self.counts
+        value, err = parallaxes(rows, layout, (1, 1))
+        if layout.parallax and not layout.parallax.err:
+            err = abs(value) / 20  # so that parallaxes of under 0.02 are taken for arcsec
+        real = err > 0
+        dr2, doubtful = gaia_rows(rows, layout)
+        counts.update(
             real=real.sum(),
             # No parallax is known to 0.001 mas, none is over 0.8″, and few are over 0.1″.
-            arcsec=((abs(value) < 0.1) & (err < 1e-3)).sum(),
-            radians=((abs(value) < 5e-6) & (err < 1e-7)).sum(),
+            arcsec=(real & (abs(value) < 0.1) & (err < 1e-3)).sum(),
+            radians=(real & (abs(value) < 5e-6) & (err < 1e-7)).sum(),
             DR2=np.sum(real & dr2),
             DR3=np.sum(real & ~dr2),
             doubtful=np.sum(real & doubtful),
         )
+        found = [parsecs(rows, distance) for distance in layout.distances]
+        for k, distance in enumerate(found):
+            counts["far", k] += (distance > _NEAREST_DUST_PC).sum()
+            counts["compared", k] += (distance * value > 0).sum()
+            for unit in layout.parallax.units if layout.parallax else ():
+                ratio = distance * value * unit[0] / 1000
+                counts["agrees", k, unit[0]] += ((ratio > 0.5) & (ratio < 2)).sum()
+        if layout.need == "distances":
+            has = np.packbits(np.array([*found, value]).T > 0, axis=1)
+            sets, rows_of = np.unique(has.view(f"V{has.shape[1]}"), return_counts=True)
+            counts.update({("has", x.tobytes()): n for x, n in zip(sets, rows_of, strict=True)})
+
+    def distances(self, mas: float, warnings: list[str], notes: list[str]) -> list[Distance]:
+        """The columns that give some row its distance. One with no unit must earn its place."""
+        layout, counts, faults = self.layout, self.counts, []
+        if layout.need != "distances":
+            return []
+        usable = dict(enumerate(layout.distances))
+        for k, (column, unit) in enumerate(layout.distances):
+            disagrees = counts["agrees", k, mas] < counts["compared", k] / 2
+            if unit is None and (
+                not counts["far", k] or disagrees and not layout.settings.columns.get("distance")
+            ):
+                faults.append(usable.pop(k).column.name)
+                notes.append(f"{column.name} is passed over: it is no distance in pc")
+        if layout.parallax:
+            usable[len(layout.distances)] = Distance(layout.parallax.value, u.Unit(mas * u.mas))
+        taken: Counter[int | None] = Counter()
+        for key in (key for key in counts if key[0] == "has"):
+            has = np.unpackbits(np.frombuffer(key[1], np.uint8))
+            taken[next((k for k in usable if has[k]), None)] += counts[key]
+        used = {k: distance for k, distance in usable.items() if taken[k]}
+        if faults and not used and any(any(key[1]) for key in counts if key[0] == "has"):
+            raise InputError(
+                f"{faults[0]} states no unit, and no row is past {_NEAREST_DUST_PC:g} pc by it: "
+                "give its unit with --set columns.distance_unit=UNIT, or name another column with "
+                "--set columns.distance=NAME or columns.parallax=NAME"
+            )
+        for k, (column, unit) in used.items():
+            notes.append(f"distance = {column.name} ({unit or 'pc'}) for {taken[k]:,} rows")
+            if unit is None:
+                warnings.append(
+                    f"{column.name} states no unit: taken as pc (columns.distance_unit)"
+                )
+        return list(used.values())
 
     def choose(self, warnings: list[str], notes: list[str]) -> tuple[float, float]:
         """The mas in the units of the parallax and of its error."""
@@ -268,17 +329,18 @@ class _ParallaxCheck:
         for k, name in ((2, "radians"), (1, "arcsec")):
             if len(parallax.units) > 1 and counts[name] > counts["real"] / 2:
                 warnings.append(
-                    f"{parallax.value.name} and its errors are too small to be in mas: "
+                    f"{parallax.value.name} is too small to be in mas: "
                     f"taken as {name} (columns.parallax_unit)"
                 )
                 units = parallax.units[k]
                 break
-        if parallax.gaia and settings.use:
-            releases = [x for x in ZERO_POINTS if counts[x]] or [parallax.gaia.release]
+        if (gaia := self.layout.gaia) and settings.use:
+            releases = [x for x in ZERO_POINTS if counts[x]] or [gaia.release]
             points = " and ".join(f"{ZERO_POINTS[x]} mas for {x}" for x in releases)
+            points = "each star's own (Lindegren et al. 2021)" if gaia.for_zero_point else points
             points = points if settings.follows_gaia else f"{settings.zero_point_mas} mas, as set"
             notes.append(f"the parallaxes are Gaia's, with a zero point of {points}")
-            if not parallax.gaia.ruwe:
+            if not gaia.ruwe:
                 notes.append("no column of RUWE tells the doubtful parallaxes")
             elif settings.max_ruwe:
                 notes.append(
@@ -296,7 +358,7 @@ def _log_columns(layout: Layout, positions: list[Position], bands: list[str], ti
         f"{'l, b' if x.galactic else 'ra, dec'} = {x.lon.name}, {x.lat.name}" for x in positions
     ]
     if layout.parallax:
-        notes.append(f"parallax = {layout.parallax.value.name} ± {layout.parallax.err.name}")
+        notes.append(f"parallax = {' ± '.join(x.name for x in layout.parallax[:2] if x)}")
     tests: dict[str, dict[str, None]] = {}
     for test in layout.tests:
         name = test.column.name + (f" and {test.second.name}" if test.second else "")

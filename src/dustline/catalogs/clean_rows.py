@@ -1,19 +1,13 @@
-"""Turn a chunk of raw cells into positions, photometry, parallaxes and a status for each row."""
-
-import functools
-from dataclasses import dataclass
+"""Each row's photometry and status, with its astrometry, as a Catalog."""
 
 import numpy as np
-import pyarrow.compute as pc
 from astropy import units as u
-from astropy.coordinates import SkyCoord
 
-from dustline.catalogs import cells
-from dustline.catalogs.column_names import Column, parse_unit
-from dustline.catalogs.find_columns import Layout, Position, Test
-from dustline.catalogs.parallaxes import DR2_EPOCH, ZERO_POINTS
-from dustline.errors import InputError
-from dustline.model.photometry import OK, Catalog
+from dustline.catalogs import clean_astrometry as astrometry
+from dustline.catalogs.column_names import parse_unit
+from dustline.catalogs.convert import Choices, Rows, is_placeholder
+from dustline.catalogs.find_columns import Layout, Test
+from dustline.model.photometry import OK, Catalog, has_enough_bands
 from dustline.model.survey import NOISE_ERROR, Survey
 
 STATUSES = {  # the first that applies is a row's status
@@ -25,170 +19,68 @@ STATUSES = {  # the first that applies is a row's status
     "bad_flags": "the catalogue flags it as unreliable or as a duplicate",
 }
 MAX_MAG = 40.0  # a magnitude above this or below 0, such as 99.9 or -999, stands for "missing"
-MAX_VALUE = 999  # so does an angle or a parallax this large
 MAX_ERROR = 1.0  # mag
 MIN_ERROR = 1e-6  # mag or mas; a smaller one is raised to it, or single precision would overflow
 NO_ERROR = 1e9  # Bayestar's error where there is no measurement
 AB_ZERO_POINT_JY = 3631.0
 _ASINH_ERROR = 0.1  # mag
-_PLACEHOLDERS = np.array([-9999, -999, -99.99, -99.9, -99, 99.9, 99.99, 99.999])
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The columns of one chunk that are used, converted but still in the file's units."""
-
-    ids: np.ndarray
-    malformed: np.ndarray
-    numbers: dict[Column, np.ndarray]
-    angles: dict[Column, tuple[np.ndarray, np.ndarray]]  # as cells.angles gives them
-    words: dict[Column, np.ndarray]  # in lower case
-    unreadable: list[str]  # cells that should be numbers and are not, each with its column
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What check_values.py settles from the whole file."""
-
-    rows: int
-    id_type: np.dtype  # as text, it has room for the longest id in UTF-8
-    positions: list[tuple[Position, tuple[float, float]]]  # each with its units
-    band_units: dict[int, u.UnitBase]
-    limits: dict[int, float]  # for the rows that state none
-    parallax_units: tuple[float, float]
-
-
-def convert(chunk: cells.Chunk, layout: Layout, decimal_comma: bool, done: int) -> Rows:
-    """Without a column of ids, the rows are numbered on from the `done` before them."""
-    count = len(next(iter(chunk.values())))
-    malformed = chunk.get(cells.MALFORMED, np.zeros(count, bool))
-    ids = cells.identifiers(_column(chunk, layout.id)) if layout.id else done + 1 + np.arange(count)
-    rows = Rows(ids, malformed, {}, {}, {}, [])
-    for position in layout.positions:
-        in_hours = not (position.galactic or "d:m:s" in position.lon.unit)
-        for column, hours in ((position.lon, in_hours), (position.lat, False)):
-            bare, marked = np.where(malformed, np.nan, cells.angles(_column(chunk, column), hours))
-            rows.angles[column] = bare, marked
-
-    for column in layout.words():
-        text = pc.utf8_trim_whitespace(cells.texts(_column(chunk, column)))
-        rows.words[column] = np.array(pc.utf8_lower(pc.utf8_slice_codeunits(text, 0, 40)), str)
-    numeric = layout.measurements()
-    classes: list[Column] = []
-    for test in layout.tests:
-        if not test.reads_words:
-            (classes if "equals" in test.rule else numeric).extend(
-                filter(None, [test.column, test.second])
-            )
-    for column in dict.fromkeys(numeric + classes):
-        values = cells.numbers(raw := _column(chunk, column), decimal_comma)
-        rows.numbers[column] = np.where(malformed, np.nan, values)
-        if column in numeric:  # a class may well be a word such as K0
-            for text in cells.unreadable(raw, np.where(malformed, 0, values)):
-                rows.unreadable.append(f"{text[:30]!r} in {column.name}")
-    return rows
-
-
-def _column(chunk: cells.Chunk, column: Column) -> cells.Cells:
-    raw = chunk[column.place]
-    shape = raw.shape[1:] if isinstance(raw, np.ndarray) else ()
-    if column.element is None and not shape:
-        return raw
-    if column.element is not None and len(shape) == 1 and column.element < shape[0]:
-        return raw[:, column.element]
-    raise InputError(f"the cells of {column.name} are nested or uneven arrays: export them flat")
 
 
 def clean(rows: Rows, layout: Layout, choices: Choices) -> Catalog:
-    survey, min_bands = layout.survey, layout.settings.min_bands
-    mag, err, limit = np.full((3, len(rows.ids), len(survey.bands)), np.nan)
+    survey, settings = layout.survey, layout.settings
+    l, b, off_sky = astrometry.galactic(rows, choices)
+    parallax, parallax_err = astrometry.parallaxes(rows, layout, choices.parallax_units)
+    motion, motion_err = astrometry.motions(rows, layout)
+    sigmas = np.fmax(parallax / parallax_err, np.hypot(*(motion / motion_err)))
+    is_near = sigmas > (settings.parallax.star_sigmas or np.inf)
+    parallax_err[astrometry.gaia_rows(rows, layout)[1]] = np.nan
+    parallax = parallax - astrometry.zero_points(rows, layout, l, b) + 0 * parallax_err
+
+    mag, err, limit = np.full((3, len(l), len(survey.bands)), np.nan)
     masked = np.zeros(mag.shape, bool)
     for k, unit in choices.band_units.items():
         mag[:, k], err[:, k], masked[:, k] = photometry(rows, layout, k, unit)
         limit[:, k] = choices.limits[k]
         if column := layout.bands[k].lim:
             np.copyto(limit[:, k], rows.numbers[column], where=_is_magnitude(rows.numbers[column]))
+    pair = [k for k, band in layout.bands.items() if band.is_rebuilt]
+    masked[:, pair] = masked[:, pair].any(axis=1, keepdims=True)  # either spoils their colour
     if not layout.prepared:
         err, limit = np.hypot(err, survey.error_floor), limit + survey.limit_shifts
         masked |= _flux_excess(mag, survey)
-    # One survey's doubt costs a star that survey's bands, if the others leave it enough.
-    doubted = np.zeros(mag.shape, bool)
+
+    def are_enough(but: np.ndarray) -> np.ndarray:
+        usable = np.isfinite(mag) & ~but
+        n_bands = usable.sum(axis=1) - usable[:, pair].any(axis=1)
+        return has_enough_bands(n_bands, parallax, settings)
+
+    doubted, blended = np.zeros((2, *mag.shape), bool)
     for test in layout.tests:
         if test.kind == "bad_flags":
             doubted[:, test.bands] |= _run(test, rows)[1][:, None]
-    galaxy = np.zeros(len(mag), bool)
     for bands in {test.bands for test in layout.tests if test.kind == "galaxy"}:
         extended, unclassified = _galaxies(rows, [x for x in layout.tests if x.bands == bands])
-        galaxy |= extended
+        blended[:, bands] |= extended[:, None]
         doubted[:, bands] |= unclassified[:, None]
-    spared = (np.isfinite(mag) & ~masked & ~doubted).sum(axis=1) >= min_bands
-    masked |= doubted & spared[:, None]
+    # One survey's doubt costs a star that survey's bands, if the others leave it enough.
+    masked |= doubted & (spared := are_enough(masked | doubted))[:, None]
+    masked |= blended & (is_near & are_enough(masked | blended))[:, None]
     mag[masked] = err[masked] = limit[masked] = np.nan
-    l, b, off_sky = galactic(rows, choices)
     faults = {
         "bad_row": rows.malformed,
         "bad_position": off_sky,
         "no_position": np.isnan(l),
-        "too_few_bands": np.isfinite(mag).sum(axis=1) < min_bands,
-        "galaxy": galaxy,
+        "too_few_bands": ~are_enough(masked),
+        "galaxy": blended.any(axis=1) & ~is_near,
         "bad_flags": doubted.any(axis=1) & ~spared,
     }
     first_fault = np.select([faults[name] for name in STATUSES], range(len(STATUSES)), -1)
-    status = np.array([*STATUSES, OK])[first_fault]
-    ids = rows.ids.astype(choices.id_type)
-    return Catalog(ids, l, b, mag, err, limit, *_parallax(rows, layout, choices), status)
-
-
-def degrees(rows: Rows, position: Position, units: tuple[float, float]) -> tuple[np.ndarray, ...]:
-    """Longitude and latitude in the file's frame, and where they are off the sky."""
-
-    def angle(column: Column, degrees_per_unit: float) -> np.ndarray:
-        bare, marked = rows.angles[column]
-        bare = np.where(np.abs(bare) < MAX_VALUE, bare, np.nan)
-        return np.where(np.isnan(bare), marked, bare * degrees_per_unit)
-
-    lon, lat = angle(position.lon, units[0]), angle(position.lat, units[1])
-    lat[_is_placeholder(lat)] = np.nan
-    if not position.galactic:  # l = -99.9° is a real longitude
-        lon[_is_placeholder(lon) & (lon < 0)] = np.nan
-    return lon, lat, (np.abs(lon) > 360 + 1e-9) | (np.abs(lat) > 90 + 1e-9)
-
-
-def galactic(rows: Rows, choices: Choices) -> tuple[np.ndarray, ...]:
-    """l and b, NaN where there are none, and the rows whose position is off the sky."""
-    l, b = np.full((2, len(rows.ids)), np.nan)
-    off_sky = np.zeros(len(l), bool)
-    for position, units in choices.positions:
-        lon, lat, impossible = degrees(rows, position, units)
-        off_sky |= impossible & np.isnan(l)
-        fill = np.isnan(l) & ~off_sky & np.isfinite(lon + lat)
-        lon, lat = to_galactic(position, lon[fill], lat[fill])
-        l[fill], b[fill] = lon % 360, lat.clip(-90, 90)
-    return l, b, off_sky
-
-
-def to_galactic(position: Position, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
-    if position.galactic:
-        return lon, lat
-    ra, dec = np.radians(lon), np.radians(lat)
-    a, b, c = np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)
-    # Term by term, because the last bit of a matrix product depends on the size of the chunk.
-    x, y, z = (row[0] * a + row[1] * b + row[2] * c for row in _rotation(*position.frame))
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-
-
-@functools.cache
-def _rotation(frame: str = "icrs", equinox: str = "", date: str = "") -> np.ndarray:
-    """To Galactic coordinates. FK4's aberration of 0.3″ is no rotation, and is left in."""
-    try:
-        times = {"equinox": equinox or None, "obstime": date or None}
-        name = {"icrs": "icrs", "fk5": "fk5", "fk4": "fk4noeterms", "fk4noeterms": frame}[frame]
-        axes = SkyCoord([0, 90, 0], [0, 0, 90], unit="deg", frame=name, **times)
-    except (KeyError, ValueError):
-        raise InputError(
-            f"its positions are in the frame {frame} {equinox}: convert them to ICRS"
-        ) from None
-    return axes.galactic.cartesian.xyz.value
+    status, ids = np.array([*STATUSES, OK])[first_fault], rows.ids.astype(choices.id_type)
+    parallax_err, rebuilt = (
+        np.maximum(parallax_err, MIN_ERROR),
+        np.isfinite(mag[:, pair]).any(axis=1),
+    )
+    return Catalog(ids, l, b, mag, err, limit, parallax, parallax_err, status, rebuilt)
 
 
 def photometry(rows: Rows, layout: Layout, k: int, unit: u.UnitBase) -> tuple[np.ndarray, ...]:
@@ -251,40 +143,6 @@ def _flux_excess(mag: np.ndarray, survey: Survey) -> np.ndarray:
     return marked
 
 
-def parallaxes(rows: Rows, layout: Layout, units: tuple[float, float]) -> tuple[np.ndarray, ...]:
-    """Parallaxes and their errors in mas, as the file has them. NaN where there is none."""
-    if not (parallax := layout.parallax):
-        return np.full(len(rows.ids), np.nan), np.full(len(rows.ids), np.nan)
-    value, err = rows.numbers[parallax.value], rows.numbers[parallax.err]
-    with np.errstate(all="ignore"):
-        value, err = value * units[0], (err**-0.5 if parallax.inverse_variance else err) * units[1]
-    real = (np.abs(value) < MAX_VALUE) & ~_is_placeholder(value) & (err > 0) & (err < 99)
-    return np.where(real, value, np.nan), np.where(real, err, np.nan)
-
-
-def gaia_rows(rows: Rows, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that are of Gaia's DR2, and those whose RUWE is too high."""
-    dr2, doubtful = np.zeros((2, len(rows.ids)), bool)
-    if layout.parallax and (gaia := layout.parallax.gaia):
-        dr2 |= gaia.release == "DR2"
-        if gaia.epoch:
-            dr2 |= rows.numbers[gaia.epoch] == DR2_EPOCH
-        if gaia.designation:
-            dr2 |= np.char.startswith(rows.words[gaia.designation], "gaia dr2")
-        if gaia.ruwe and (most := layout.settings.parallax.max_ruwe):
-            doubtful = rows.numbers[gaia.ruwe] > most
-    return dr2, doubtful
-
-
-def _parallax(rows: Rows, layout: Layout, choices: Choices) -> tuple[np.ndarray, np.ndarray]:
-    value, err = parallaxes(rows, layout, choices.parallax_units)
-    dr2, doubtful = gaia_rows(rows, layout)
-    if layout.parallax and layout.parallax.gaia and layout.settings.parallax.follows_gaia:
-        value = value - np.where(dr2, ZERO_POINTS["DR2"], ZERO_POINTS["DR3"])
-    err = np.maximum(err, MIN_ERROR)
-    return np.where(doubtful, np.nan, value), np.where(doubtful, np.nan, err)
-
-
 def _galaxies(rows: Rows, tests: list[Test]) -> tuple[np.ndarray, np.ndarray]:
     """The verdict of a survey's first test that has a row's values, and the rows with no data."""
     verdict, judged, missing = np.zeros((3, len(rows.ids)), bool)
@@ -303,8 +161,11 @@ def _run(test: Test, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     rule = test.rule
     if "letters" in rule:  # a word of another length is another survey's flag of the same name
         words, length = rows.words[test.column], len(rule["bands"])
+        for _ in range(rule.get("part", 0)):
+            words = np.char.partition(words, "-")[:, 2]
+        words = np.char.partition(words, "-")[:, 0]
         letters = words.astype(f"U{length}").view("U1").reshape(len(words), length)
-        marked = np.isin(letters[:, rule.get("at", slice(None))], list(rule["letters"].lower()))
+        marked = np.isin(letters[:, rule["at"]], list(rule["letters"].lower()))
         judged = np.char.str_len(words) == length
         return judged, judged & marked.any(axis=1)
     if test.reads_words:
@@ -312,7 +173,7 @@ def _run(test: Test, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         return same, same
     value = rows.numbers[test.column]
     low, high = rule.get("between", (-np.inf, np.inf))
-    judged = ~_is_placeholder(value) & (value != rule.get("missing", np.nan))
+    judged = ~is_placeholder(value) & (value != rule.get("missing", np.nan))
     marked = (value > low) & (value < high)
     if test.second and "over" in rule:
         other = rows.numbers[test.second]
@@ -335,11 +196,6 @@ def _run(test: Test, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     if "no_bits" in rule:
         marked &= (bits & rule["no_bits"] == 0) & (bits != 0)  # 0 means that no flag was recorded
     return judged, judged & marked
-
-
-def _is_placeholder(values: np.ndarray) -> np.ndarray:
-    """Is this a usual number for "missing"? It may have been rounded to single precision."""
-    return (np.abs(values - _PLACEHOLDERS[:, None]) < 1e-4).any(axis=0)
 
 
 def _is_magnitude(values: np.ndarray) -> np.ndarray:

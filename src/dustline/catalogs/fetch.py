@@ -18,8 +18,8 @@ from astropy.io import votable
 from astropy.table import Table, vstack
 from astroquery.vizier import VizierClass, conf
 
-from dustline.catalogs.match import Matched, match_tables
-from dustline.catalogs.whole_table import read_whole
+from dustline.catalogs.match import match_sources, read_source
+from dustline.catalogs.write import Heading, Output
 from dustline.errors import InputError
 from dustline.model.survey_file import read_survey_file, split_names
 
@@ -50,7 +50,7 @@ class _Client(VizierClass):
 
 def fetch_cone(
     centre: SkyCoord, radius_deg: float, survey: str, server: str | None, timeout_s: float
-) -> Matched:
+) -> Output:
     if radius_deg > MAX_RADIUS_DEG:
         raise InputError(
             f"a cone of {radius_deg:g} degrees is too large: {MAX_RADIUS_DEG:g} works away from "
@@ -84,15 +84,16 @@ def fetch_cone(
         rows = _whole_cone(client, centre, radius_deg, source)
         comments.append(f"{source}: {len(rows):,} rows.")
         if len(rows):
-            tables.append(read_whole(rows, {}, source, name))
+            read = read_source(rows, {})
+            tables.append(replace(read, tag=name, sky=replace(read.sky, label=source)))
         else:
             log.warning(f"{source} has no source in this cone")
     if not tables:
         raise InputError("no survey has a source in this cone: check the position, or widen it")
-    matched = match_tables(tables, _MATCH_ARCSEC, union=True)
-    ids = {"id": np.arange(1, len(matched.columns["l"]) + 1)}
-    comments += [*matched.comments, _CREDIT]
-    return replace(matched, columns=ids | matched.columns, comments=comments)
+    headings, (block,), size, meta = match_sources(tables, _MATCH_ARCSEC, union=True)
+    comments += [*meta["comments"], _CREDIT]
+    ids = np.arange(1, size + 1)
+    return Output([Heading("id"), *headings], [[ids, *block]], size, {"comments": comments})
 
 
 def _surveys(survey: str) -> dict[str, dict[str, Any]]:

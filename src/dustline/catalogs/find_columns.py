@@ -1,31 +1,19 @@
-"""Decide which column of a table holds what, from the names in the survey file."""
+"""Decide which column of a table holds what. Every command goes by these rules."""
 
-import contextlib
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
-from astropy import units as u
-
+from dustline.catalogs import find_astrometry as astrometry
 from dustline.catalogs.cells import RawTable
-from dustline.catalogs.column_names import TESTS, Column, Header, Rank, Vocabulary, stems
-from dustline.catalogs.find_bands import Band, Found, find_bands, listed_units
-from dustline.catalogs.parallaxes import Parallax, find_parallax
+from dustline.catalogs.column_names import TESTS, Column, Header, Rank, Vocabulary
+from dustline.catalogs.find_bands import Band, Found, find_bands
+from dustline.catalogs.find_survey import unused_photometry
 from dustline.errors import InputError
-from dustline.model.survey import Survey, load_survey
-from dustline.model.survey_file import DEFAULT, shipped_file, shipped_surveys
+from dustline.model.survey import Survey
 from dustline.settings import Settings
 
-
-class Position(NamedTuple):
-    lon: Column
-    lat: Column
-    galactic: bool
-    units: list[tuple[float, float]]  # each that they may be in: degrees per unit of lon and lat
-    frame: tuple[str, ...]  # as Field.frame
-
-    @property
-    def names(self) -> str:
-        return f"{self.lon.name} and {self.lat.name}"
+Need = Literal["photometry", "distances", "motions"]
 
 
 class Test(NamedTuple):
@@ -42,104 +30,152 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Which column holds what."""
+    """Which column holds what. It leaves out what the command has no need of."""
 
     survey: Survey
     settings: Settings
+    need: Need
     id: Column | None
-    positions: list[Position]  # the second fills the gaps of the first
+    positions: list[astrometry.Position]  # the second fills the gaps of the first
+    parallax: astrometry.Parallax | None
+    gaia: astrometry.Gaia | None
+    motions: list[astrometry.Motion]
+    distances: list[astrometry.Distance]
+    epoch: Column | None  # the year of the position
     bands: dict[int, Band] = field(default_factory=dict)  # by place in the survey
-    parallax: Parallax | None = None
     tests: list[Test] = field(default_factory=list)
     mock: bool = False
     prepared: bool = False  # a mock or a Bayestar file: its errors have the floor already
     warnings: list[str] = field(default_factory=list)
 
     def measurements(self) -> list[Column]:
-        """The columns of photometry and parallax."""
+        """The columns that are read as numbers, apart from positions and tests."""
         columns = [x for band in self.bands.values() for x in (band.value, band.err, band.lim)]
-        if parallax := self.parallax:
-            columns += [parallax.value, parallax.err]
-            columns += [parallax.gaia.ruwe, parallax.gaia.epoch] if parallax.gaia else []
+        columns += [self.epoch, *(distance.column for distance in self.distances)]
+        for each in filter(None, [self.parallax, *self.motions]):
+            columns += [each.value, each.err]
+        if gaia := self.gaia:
+            columns += [gaia.ruwe, gaia.epoch, *gaia.for_zero_point]
         return list(filter(None, columns))
 
     def words(self) -> list[Column]:
         """The columns that are read as text."""
-        gaia = self.parallax and self.parallax.gaia
         columns = [test.column for test in self.tests if test.reads_words]
-        return list(dict.fromkeys(filter(None, [*columns, gaia.designation if gaia else None])))
+        return list(filter(None, {*columns, self.gaia.designation if self.gaia else None}))
+
+    def repeated(self) -> set[str]:
+        """The columns that a star table has as they are."""
+        first = self.positions[0]
+        same = [self.id, *[first.lon, first.lat] * (first.galactic and first.units == [(1, 1)])]
+        return {x.name for x in same if x} & {"id", "l", "b"}
 
     def places(self) -> list[int]:
         """The places in the table of all the columns that are used."""
         columns = [self.id, *self.measurements(), *self.words()]
         columns += [x for position in self.positions for x in (position.lon, position.lat)]
         columns += [x for test in self.tests for x in (test.column, test.second)]
-        return sorted({column.place for column in columns if column})
+        return sorted({x.place for column in columns if column for x in column.sources()})
 
 
-def find_layout(table: RawTable, survey: Survey, settings: Settings) -> Layout:
-    header = Header(table.fields, Vocabulary(survey.file, settings.columns))
-    headers = [Header(table.fields, Vocabulary(x, settings.columns)) for x in survey.parts]
-    bands: dict[int, Band] = {}
-    without_errors, tests = [], []
-    for part, found in zip(headers, _share_columns(headers), strict=True):
-        places = {k: survey.bands.index(part.vocabulary.bands[k]) for k in found.bands}
-        bands |= {places[k]: band for k, band in found.bands.items()}
-        without_errors += found.without_errors
-        tests += _tests(part, places)
-    positions = find_positions(header)
-    if not positions and len(table.position) == 2:
-        named = dict(zip(("ra", "dec"), table.position, strict=True))
-        positions = find_positions(Header(table.fields, Vocabulary(survey.file, named)))
-    absent = [x for k, x in enumerate(survey.bands) if k not in bands and x not in without_errors]
-    errors = f"errors ({', '.join(f'{band}_err' for band in without_errors)})"
-    better = _better_surveys(table, len(bands)) if absent and not header.named else ""
-
-    lacks = [] if positions else ["positions (l and b, or ra and dec)"]
-    too_few = len(bands) < min(settings.min_bands, len(survey.bands))
-    if too_few:
-        lacks += [f"{survey.name} magnitudes ({', '.join(absent)})"] * bool(absent)
-        lacks += [errors] * bool(without_errors)
-    if lacks:
-        like = [*survey.bands * too_few, *("ra", "de", "dec", "l", "b") * (not positions)]
-        raise InputError(
-            f"no columns of {', nor of '.join(lacks)}{_other_case(header, absent) * too_few}; "
-            f"{header.listing(like)}. Choose --survey {better or 'to suit'}, "
-            "or name a column with --set columns.KEY=NAME"
+def find_layout(table: RawTable, survey: Survey, settings: Settings, need: Need) -> Layout:
+    header = Header(table.fields, Vocabulary(survey.file, settings.columns, of_any_survey=True))
+    if not (positions := astrometry.find_positions(table, header)):
+        has_bands = need != "photometry" or any(
+            find_bands(x).bands for x in _parts(table, survey, settings)
         )
-
-    warnings = [f"no column of {errors}: that band is not used"] * bool(without_errors)
-    if better:
-        warnings.append(f"read as {survey.name}, but --survey {better} would find more bands")
-    instruments = [band["instrument"] for band in survey.file["bands"].values()]
-    if set(instruments) - {instruments[k] for k in bands} and absent:
-        warnings.append(
-            f"no columns of {', '.join(absent)}: name them with --set columns.BAND=NAME"
-        )
-    mock = bool(header.exactly("true_mu"))
-    prepared = mock or table.bayestar
-    excess = survey.file["columns"].get("flux_excess", {}).get("zero_points", [""])
-    finds_galaxies = any(test.kind == "galaxy" for test in tests) or not set(excess) - {
-        survey.bands[k] for k in bands
-    }
-    turned_off = "galaxy" in settings.survey_settings.get("columns", {})
-    if not (finds_galaxies or prepared or turned_off):
-        warnings.append("no column tells galaxies from stars: take them out, or export that column")
-    id = header.pick("id", header.vocabulary.lists["id"])
-    parallax = find_parallax(table, header, warnings)
-    return Layout(survey, settings, id, positions, bands, parallax, tests, mock, prepared, warnings)
-
-
-def position_layout(header: Header) -> Layout:
-    """The ids and positions of a table that need have no photometry."""
-    if not (positions := find_positions(header)):
+        nor = f", nor of {survey.name} magnitudes ({', '.join(survey.bands)})" * (not has_bands)
         raise InputError(
-            f"no columns of positions (l and b, or ra and dec); {header.listing()}. "
+            f"no columns of positions (l and b, or ra and dec){nor}; "
+            f"{header.listing(['ra', 'de', 'dec', 'l', 'b'])}. "
             "Name them with --set columns.ra=NAME --set columns.dec=NAME"
         )
-    settings = Settings(survey=DEFAULT)
-    id = header.pick("id", header.vocabulary.lists["id"])
-    return Layout(load_survey(settings), settings, id, positions)
+    parallax = astrometry.find_parallax(header)
+    affix = parallax.affix if parallax else ""
+    needs_id = need == "photometry" or len(positions[0].units) > 1  # an id may tell the unit
+    layout = Layout(
+        survey,
+        settings,
+        need,
+        _id(Header(table.fields, Vocabulary(survey.file, settings.columns))) if needs_id else None,
+        positions,
+        None if need == "motions" or header.named.get("distance") else parallax,
+        None if need == "distances" else astrometry.find_gaia(table, header, affix),
+        [] if need == "distances" else astrometry.find_motions(header, affix),
+        astrometry.find_distances(header) if need == "distances" else [],
+        header.first(["ref_epoch", "epoch"]) if need == "motions" else None,
+        mock=bool(header.exactly("true_mu")),
+    )
+    if need == "distances" and not (layout.distances or layout.parallax):
+        raise InputError(
+            f"no column of distances or parallaxes; {header.listing()}. "
+            "Name one with --set columns.distance=NAME or columns.parallax=NAME"
+        )
+    return _with_photometry(layout, table, header) if need == "photometry" else layout
+
+
+def _id(header: Header) -> Column | None:
+    """By the order of the names, but in a join only the first table has an id in every row."""
+    # The unit is taken off a name, so "match" finds the match_arcsec of each table that was added.
+    later = {"2", "3", "y", "right", *(match.affix for match in header.matches("match"))} - {""}
+    found = [x for name in header.vocabulary.lists["id"] for x in header.ranked(name)]
+    best = min(
+        found,
+        key=lambda x: (x.affix in later, "." in x.column.name and x.column.place + 1),
+        default=None,
+    )
+    return header.named.get("id", best and best.column)
+
+
+def _with_photometry(layout: Layout, table: RawTable, header: Header) -> Layout:
+    survey, settings, parallax, warnings = layout.survey, layout.settings, layout.parallax, []
+    if parallax and not parallax.err:
+        warnings.append(
+            f"{parallax.value.name} is not used: name its error with columns.parallax_err"
+        )
+        parallax = None
+    elif not parallax and "parallax" not in header.named:
+        like = [x.name for x in header.fields if re.search("parallax|plx", x.name.lower())]
+        warnings += [f"{name} is not used: name it with columns.parallax" for name in like[:1]]
+
+    headers = _parts(table, survey, settings)
+    bands: dict[int, Band] = {}
+    tests, parts = [], _share_columns(headers)
+    for part, found in zip(headers, parts, strict=True):
+        places = {k: survey.bands.index(part.vocabulary.bands[k]) for k in found.bands}
+        bands |= {places[k]: band for k, band in found.bands.items()}
+        tests += _tests(part, places)
+        warnings += found.warnings
+    absent = ", ".join(x for k, x in enumerate(survey.bands) if k not in bands)
+    unused = unused_photometry(table, survey, parts)
+    enough = settings.min_bands - (bool(parallax) and settings.parallax.counts_as_band)
+    if len(bands) < min(max(enough, 2), len(survey.bands)):
+        raise InputError(
+            f"no columns of {survey.name} magnitudes ({absent}); {header.listing(survey.bands)}. "
+            + (unused or "Choose --survey to suit, or name a column with --set columns.KEY=NAME")
+        )
+
+    instruments = [band["instrument"] for band in survey.file["bands"].values()]
+    if set(instruments) - {instruments[k] for k in bands}:
+        warnings.append(f"no columns of {absent}: name them with --set columns.BAND=NAME")
+    if lacking := [survey.bands[k] for k, band in bands.items() if not band.has_errors]:
+        warnings.append(
+            f"no errors of {', '.join(lacking)}: the survey's own are taken, by magnitude; "
+            "if the file has them, name them with --set columns.BAND_err=NAME"
+        )
+    prepared = layout.mock or table.bayestar
+    excess = survey.file["columns"].get("flux_excess", {}).get("zero_points", [""])
+    measured = {survey.bands[k] for k, band in bands.items() if not band.is_rebuilt}
+    finds_galaxies = any(test.kind == "galaxy" for test in tests) or set(excess) <= measured
+    if not (finds_galaxies or prepared or "galaxy" in settings.survey_settings.get("columns", {})):
+        warnings.append("no column tells galaxies from stars: take them out, or export that column")
+    warnings += [unused] * bool(unused)
+    return replace(
+        layout, parallax=parallax, bands=bands, tests=tests, prepared=prepared, warnings=warnings
+    )
+
+
+def _parts(table: RawTable, survey: Survey, settings: Settings) -> list[Header]:
+    return [Header(table.fields, Vocabulary(x, settings.columns)) for x in survey.parts]
 
 
 def _share_columns(headers: list[Header]) -> list[Found]:
@@ -154,79 +190,27 @@ def _share_columns(headers: list[Header]) -> list[Found]:
     return found
 
 
-def _other_case(header: Header, absent: list[str]) -> str:
-    """Say why Gmag, Rmag and Imag were not taken for g, r and i."""
-    names = [
-        match.column.name
-        for band in absent
-        for match in header.matches(band) + header.matches(f"{band}mag")
-        if band not in match.stem[: len(band)]
-    ]
-    return f": by their case, {', '.join(names[:6])} belong to other systems" if names else ""
-
-
-def _better_surveys(table: RawTable, found: int) -> str:
-    """Name the shipped surveys that find most bands, if that is more than `found`."""
-    counts = {}
-    for name in shipped_surveys():
-        with contextlib.suppress(InputError):
-            header = Header(table.fields, Vocabulary(shipped_file(name), {}))
-            counts[name] = len(find_bands(header).bands)
-    most = max(found + 1, 3, *counts.values())
-    return " or ".join(name for name, count in counts.items() if count == most)
-
-
-def find_positions(header: Header) -> list[Position]:
-    found: dict[tuple[Column, Column], Position] = {}
-    for entry in header.vocabulary.lists["position"]:
-        keys = ("l", "b") if "l" in entry else ("ra", "dec")
-        lon, lat = (header.pick(key, entry[key]) for key in keys)
-        if lon is None or lat is None:
-            continue
-        if lat.name == "B" and header.first(["B_err", "e_B"]) and "b" not in header.named:
-            continue  # it has an error, so it is the magnitude B
-        of_lon = header.unit(lon, [u.deg], *["ra_unit"] * ("ra" in keys), "position_unit")
-        of_lat = header.unit(lat, [u.deg], "position_unit")
-        stated = of_lon or (u.rad if of_lat == u.rad else None)
-        units = [
-            (unit.to(u.deg), (of_lat or (u.deg if unit == u.hourangle else unit)).to(u.deg))
-            for unit in ([stated] if stated else listed_units(entry, u.deg))
-        ]
-        if "ra" in keys and "ra_unit" in header.units and of_lon == u.deg:
-            lon = lon._replace(unit="d:m:s")  # so that sexagesimal is not taken for hours
-        frame = header.fields[lon.place].frame if "ra" in keys else ()
-        position = Position(lon, lat, "l" in keys, units, frame)
-        if any(header.named.get(key) for key in keys):
-            return [position]
-        found.setdefault((lon, lat), position)
-    # In a cross-match, a position with no prefix or suffix is the survey's own, so it goes first.
-    return sorted(found.values(), key=lambda x: max(stems(x.lon.name, ()), default=(0,))[0])[:2]
-
-
 def _tests(header: Header, places: dict[int, int]) -> list[Test]:
     """One survey file's tests. `places` has the place in the join of each band that it found."""
     vocabulary = header.vocabulary
 
-    def find(patterns: Any, band: int) -> Column | None:
-        names = [name for name, _ in vocabulary.spell(patterns, band)]
+    def find(rule: dict[str, Any], key: str, band: int) -> list[Column]:
+        names = [name for name, _ in vocabulary.spell(rule, key, band)]
         # In another table, the same name means something else.
         found = [x for name in names for x in header.matches(name) if x.rank != Rank.OTHER_TABLE]
-        return min(found, key=lambda match: match.rank).column if found else None
+        return [match.column for match in sorted(found, key=lambda match: match.rank)]
 
     tests = []
     for kind in TESTS if places else ():
         for rule in vocabulary.lists[kind]:
             for band in places if kind == "bad_band" else [0]:
-                second = rule.get("minus") or rule.get("over", [])
-                column, other = find(rule["column"], band), find(second, band)
-                if not column or (second and not other):
-                    continue
-                if kind != "bad_band":
-                    tests.append(Test(kind, tuple(places.values()), column, other, rule))
-                    continue
-                letters = [
-                    k for k, x in enumerate(rule.get("bands", [])) if x in vocabulary.aliases(band)
-                ]
-                if letters or "letters" not in rule:
-                    tests.append(Test(kind, (places[band],), column, other, rule | {"at": letters}))
+                bands = (places[band],) if kind == "bad_band" else tuple(places.values())
+                second = "minus" if "minus" in rule else "over"
+                other = next(iter(find(rule, second, band)), None)
+                own = vocabulary.aliases(band) if kind == "bad_band" else rule.get("bands", [])
+                at = [k for k, x in enumerate(rule.get("bands", [])) if x in own]
+                # Two surveys' flags may share a name. A word's length tells whose it is.
+                for column in find(rule, "column", band)[: None if "letters" in rule else 1]:
+                    if (other or second not in rule) and (at or "letters" not in rule):
+                        tests.append(Test(kind, bands, column, other, rule | {"at": at}))
     return tests

@@ -1,72 +1,75 @@
-"""`--survey auto`: the instruments that a table's columns clearly show."""
+"""The instruments that a table's columns show: for `--survey auto`, and for what is left unused."""
 
-import functools
+import contextlib
 import logging
-from collections.abc import Iterable
+import re
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dustline.catalogs.cells import RawTable, numbers, texts
-from dustline.catalogs.column_names import Column, Header, Vocabulary
+from dustline.catalogs.cells import CHUNK_ROWS, RawTable, numbers, texts
+from dustline.catalogs.column_names import Column, Header, Vocabulary, squeeze
 from dustline.catalogs.find_bands import Found, find_bands
-from dustline.catalogs.portions import Portion
-from dustline.catalogs.read import CHUNK_ROWS, label, open_stars
 from dustline.errors import InputError
 from dustline.model.mocks import SURVEY_COLUMN
-from dustline.model.survey_file import AUTO, DEFAULT, read_survey_file, shipped_file
+from dustline.model.survey import Survey
+from dustline.model.survey_file import (
+    ALIKE,
+    DEFAULT,
+    INSTRUMENTS,
+    read_survey_file,
+    shipped_file,
+)
 from dustline.settings import Settings
 
 log = logging.getLogger("dustline")
 
-ALIKE = (DEFAULT, "sdss", "des", "lsst")  # each has a g, an r and an i
-INSTRUMENTS = (*ALIKE, "2mass", "gaia", "wise")
-_PUBLIC = "ps1_public"
+PUBLIC = "ps1_public"
 
 
 class Shown(NamedTuple):
     surveys: list[str]  # that the columns clearly show
     candidates: list[str]  # whose bands the other columns might be
-    bands: int  # that the first have
+    nearest: str  # the survey that finds most bands, or ""
 
 
-def with_survey(sources: Iterable[Any], settings: Settings) -> Settings:
-    """The settings with the survey of `sources` in place of "auto"."""
-    if settings.survey.lower() != AUTO:
-        return settings
-    if _is_written_for_ps1(settings):
-        return settings.model_copy(update={"survey": DEFAULT})
-    recorded, shown = set(), set()
-    for source in sources:
-        with open_stars(source, is_known, Portion(region=settings.map.region)) as (tables, _):
-            if own := _recorded(tables[0], label(source)):
-                recorded.add(own)
-            else:
-                shown |= set(_chosen(tables[0], settings, label(source)))
-    if {DEFAULT, _PUBLIC} <= shown:
+def surveys_of(table: RawTable, settings: Settings, source: str) -> list[str]:
+    """The surveys to read a table with. If they have too few bands, the reader will say so."""
+    surveys, candidates, nearest = instruments_of(table, settings.columns)
+    if own := recorded_survey(table, source):
+        filters = _filters(read_survey_file(own, {}))
+        tagged = [x for x in surveys if (found := _find(table, x, {})) and found.evidence.tagged]
+        return [own, *(x for x in tagged if not _filters(shipped_file(x)) & filters)]
+    if candidates and not {PUBLIC, *ALIKE} & set(surveys):
+        names = ", ".join([PUBLIC] * (DEFAULT in candidates) + candidates)
         log.warning(
-            f"only some of the files have an archive's names for PS1, so all are read as "
-            f"{DEFAULT}: if they are all from the archives, give --survey {_PUBLIC}"
+            f"{source}: its columns do not tell whether it is {names} or another survey: "
+            f"trying {DEFAULT}; choose with --survey"
         )
-        shown.remove(_PUBLIC)
-    survey = "+".join(name for name in (_PUBLIC, *INSTRUMENTS) if name in shown)
-    surveys = sorted(recorded | {survey} - {""})
-    if len(surveys) > 1:
-        raise InputError(f"the files are of the surveys {' and '.join(surveys)}: give --survey")
-    log.info(f"survey: {surveys[0]}, by the columns; --survey chooses another")
-    return settings.model_copy(update={"survey": surveys[0]})
-
-
-def is_known(name: str) -> bool:
-    return any(vocabulary.known(name) for vocabulary in _vocabularies())
+        return [DEFAULT, *surveys]
+    if not (surveys or nearest):
+        header = Header(table.fields, Vocabulary(shipped_file(DEFAULT), {}))
+        raise InputError(
+            "no columns of a known survey's magnitudes (g, r, i, z, y; J, H, Ks; G, BP, RP); "
+            f"{header.listing('grizy')}. Name them with --set columns.BAND=NAME, or give --survey"
+        )
+    return surveys or [nearest]
 
 
 def instruments_of(table: RawTable, named: dict[str, Any]) -> Shown:
     """`named` is the setting `columns`."""
     if table.bayestar:
-        return Shown([DEFAULT], [], len(shipped_file(DEFAULT)["bands"]))
+        return Shown([DEFAULT], [], DEFAULT)
     found = {name: _find(table, name, named) for name in INSTRUMENTS}
-    usable = _with_values(table, {name: x for name, x in found.items() if x and x.bands})
+    usable = {name: x for name, x in found.items() if x and x.bands}
+    if len({frozenset(x.columns) for x in usable.values()}) > 1:
+        usable = _with_values(table, usable) or usable
+    # With no errors beside them, r, y and z may be anything. Three count if there is nothing else.
+    usable = {name: x for name, x in usable.items() if _is_photometry(x)} or {
+        name: x for name, x in usable.items() if len(x.bands) > 2
+    }
+    nearest = max(usable, key=lambda x: (len(usable[x].bands), usable[x].evidence), default="")
     clear: dict[str, Found] = {}
     taken: set[Column] = set()
     doubted: list[str] = []
@@ -89,53 +92,103 @@ def instruments_of(table: RawTable, named: dict[str, Any]) -> Shown:
         taken |= each.columns
     surveys = [name for name in INSTRUMENTS if name in clear]
     if DEFAULT in clear and (clear[DEFAULT].evidence.marked or clear[DEFAULT].evidence.spelling):
-        surveys[0] = _PUBLIC
+        surveys[0] = PUBLIC
     candidates = [name for name in ALIKE if name in doubted]
-    return Shown(surveys, candidates, sum(len(each.bands) for each in clear.values()))
+    return Shown(surveys, candidates, nearest)
 
 
-def _chosen(table: RawTable, settings: Settings, source: str) -> list[str]:
-    surveys, candidates, bands = instruments_of(table, settings.columns)
-    enough = bands >= settings.min_bands
-    if candidates and (has_griz := {_PUBLIC, *ALIKE} & set(surveys)):
-        log.info(f"{source}: beside {min(has_griz)}, columns of an unnamed survey are not used")
-    elif candidates:
-        names = ", ".join([_PUBLIC] * (DEFAULT in candidates) + candidates)
-        log.warning(
-            f"{source}: its columns do not tell whether it is {names} or another survey: "
-            f"trying {DEFAULT}; choose with --survey"
-        )
-        return [DEFAULT, *surveys]
-    # With too few bands, the reader will say which columns it lacks.
-    return surveys if enough or set(surveys) & {_PUBLIC, *ALIKE, "2mass", "gaia"} else [DEFAULT]
+def unused_photometry(table: RawTable, survey: Survey, parts: list[Found]) -> str:
+    """Name the columns that look like a shipped survey's and are not in `parts`, and the remedy."""
+    used = {x for part in parts for band in part.bands.values() for x in band.err.sources()}
+    used |= {x for part in parts for x in part.columns}
+    lacking = {band: x.name for part in parts for band, x in part.without_errors.items()}
+    names, errors = list(lacking.values()), ", ".join(f"{band}_err" for band in lacking)
+    remedies = [f"name their errors ({errors}) with --set columns.KEY=NAME"] * bool(names)
+    filters = {
+        part["bands"][list(part["bands"])[k]].get("filter")
+        for part, found in zip(survey.parts, parts, strict=True)
+        for k in found.bands
+    }
+    in_use = {name for name in INSTRUMENTS if _filters(shipped_file(name)) & filters}
+    found = {name: _find(table, name, {}, used) for name in INSTRUMENTS if name not in in_use}
+    others = {name: x for name, x in found.items() if x and _is_photometry(x)}
+    filled = _with_values(table, others)
+    used |= {x for name in others.keys() - filled for x in others[name].columns}
+    for name, each in sorted(filled.items(), key=lambda item: item[1].evidence, reverse=True):
+        is_clear = len(each.bands) > 1 or each.evidence.tagged or each.evidence.spelling
+        # A lone u or Y beside g, r and i says that those may be another survey's.
+        is_rival = not is_clear and name in ALIKE and bool(in_use & set(ALIKE))
+        if (is_clear or is_rival) and not each.columns & used:
+            used |= each.columns
+            names += [x.name for x in sorted(each.columns, key=lambda x: x.place)]
+            joined = f"{survey.name}+" * (bool(filters) and not is_rival)
+            remedies.append(f"if they are {name}'s, give --survey {joined}{name}")
+            in_use.add(name)
+    for name in [x for x in INSTRUMENTS if not in_use & set(ALIKE if x in ALIKE else [x])]:
+        if alike := [x for x in _named_like(table, name, used) if x not in names]:
+            names += alike
+            remedies.append(f"give {name} in --survey and name them with --set columns.BAND=NAME")
+    listed = ", ".join(names[:16]) + ", ..." * (len(names) > 16)
+    return f"{listed} look like photometry but are not used: {'; '.join(remedies)}" * bool(names)
 
 
-def _find(table: RawTable, survey: str, named: dict[str, Any]) -> Found | None:
-    try:
-        return find_bands(Header(table.fields, Vocabulary(shipped_file(survey), named)), False)
-    except InputError as error:
-        if survey == DEFAULT:
-            raise
-        if survey not in ALIKE:
-            log.warning(f"{survey} is not used: {error}")
-        return None
+def _named_like(table: RawTable, survey: str, used: set[Column]) -> list[str]:
+    """Columns that have two or more of a survey's names in them, with one prefix or suffix."""
+    header = Header(table.fields, vocabulary := Vocabulary(shipped_file(survey), {}))
+    spelled = {
+        squeeze(name).lower(): (k, where)
+        for entry in vocabulary.lists["photometry"]
+        for k in range(len(vocabulary.bands))
+        for name, where in vocabulary.spell(entry, "value", k)
+        if re.search("mag|flux|_m$|mpro", name.lower())
+    }
+    groups: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    for column in (x for x in header.columns if x not in used and "err" not in x.name.lower()):
+        name = squeeze(column.name[:200])
+        for stem, (k, where) in spelled.items():
+            before, found, after = name.lower().partition(stem)
+            # Rmag and Imag are of another system than r and i.
+            is_other = (
+                survey in ALIKE and name[len(before) :][where].isupper() and not name.isupper()
+            )
+            if found and (len(stem) > 3 or not before) and not is_other:
+                groups[before, after].setdefault(k, column.name)
+    return list(max((x for x in groups.values() if len(x) > 1), key=len, default={}).values())
+
+
+def _is_photometry(found: Found) -> bool:
+    has_errors = any(band.has_errors for band in found.bands.values())
+    return has_errors or any(len(column.name) > 1 for column in found.columns)
+
+
+def _filters(file: dict[str, Any]) -> set[str]:
+    return {band["filter"] for band in file["bands"].values() if "filter" in band}
+
+
+def _find(
+    table: RawTable, survey: str, named: dict[str, Any], taken: set[Column] | None = None
+) -> Found | None:
+    """Columns that are ambiguous are an error if they are PS1's, and else are named as unused."""
+    with contextlib.suppress(*[InputError] * (survey != DEFAULT or taken is not None)):
+        header = Header(table.fields, Vocabulary(shipped_file(survey), named))
+        header.taken = taken or set()
+        return find_bands(header, alone=False)
+    return None
 
 
 def _with_values(table: RawTable, found: dict[str, Found]) -> dict[str, Found]:
     """Drop the surveys whose columns are empty, if the table is short enough to look at."""
     columns = {name: {x.place for x in each.columns} for name, each in found.items()}
     places = sorted(set().union(*columns.values()))
-    if len({frozenset(x) for x in columns.values()}) < 2:
-        return found
     filled, rows = set(), 0
-    for chunk in table.read(places, CHUNK_ROWS):
+    for chunk in table.read(places, CHUNK_ROWS) if places else ():
         filled |= {k for k in places if np.any(numbers(chunk[k], table.decimal_comma) > 0)}
         if (rows := rows + len(chunk[places[0]])) >= CHUNK_ROWS:
             return found
-    return {name: each for name, each in found.items() if columns[name] & filled} or found
+    return {name: each for name, each in found.items() if columns[name] & filled}
 
 
-def _recorded(table: RawTable, source: str) -> str | None:
+def recorded_survey(table: RawTable, source: str) -> str | None:
     """The survey that a mock was drawn for."""
     place = {field.name.lower(): k for k, field in enumerate(table.fields)}
     if not {SURVEY_COLUMN, "true_mu"} <= place.keys():
@@ -149,17 +202,3 @@ def _recorded(table: RawTable, source: str) -> str | None:
             return None
         return survey
     return None
-
-
-def _is_written_for_ps1(settings: Settings) -> bool:
-    """Settings that reshape the default survey suit no other."""
-    changes = settings.survey_settings
-    bands = changes.get("bands") if isinstance(changes.get("bands"), dict) else {}
-    new_bands = any(band is None or "template" in str(band) for band in (bands or {}).values())
-    columns = changes.get("columns") if isinstance(changes.get("columns"), dict) else {}
-    return new_bands or bool({"photometry", "named"} & set(columns or {}))
-
-
-@functools.cache
-def _vocabularies() -> list[Vocabulary]:
-    return [Vocabulary(shipped_file(name), {}) for name in INSTRUMENTS]

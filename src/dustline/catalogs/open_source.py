@@ -27,7 +27,7 @@ from astropy.table import Table
 from astropy.table.meta import get_header_from_yaml
 from astropy.time import Time
 
-from dustline.catalogs.cells import Chunk, Field, RawTable, corrupt, numbers
+from dustline.catalogs.cells import OTHER_UNIT, Chunk, Field, RawTable, corrupt, numbers
 from dustline.catalogs.open_text import text_table
 from dustline.catalogs.portions import PACKED, WHOLE, Portion, folder_files, hats_properties
 from dustline.catalogs.text_lines import lines
@@ -232,13 +232,19 @@ def _from_table(table: Any) -> RawTable:
     columns: list[tuple[Any, Any, np.ndarray]] = []
     for name, column in table.columns.items():
         if isinstance(column, SkyCoord):
-            sky = column.galactic.spherical
-            columns += [("l", "deg", sky.lon.deg), ("b", "deg", sky.lat.deg)]
+            # astropy cannot turn a radial velocity that has no distance.
+            sky = SkyCoord(column.realize_frame(column.data.without_differentials())).galactic
+            columns += [("l", "deg", sky.spherical.lon.deg), ("b", "deg", sky.spherical.lat.deg)]
+            if sky.spherical.distance.unit != "":
+                columns.append((f"{name}.distance", "pc", sky.spherical.distance.pc))
         elif isinstance(column, np.ndarray):
             values = np.asarray(getattr(column, "unmasked", column))
             if np.any(mask := getattr(column, "mask", False)):
                 values = np.ma.array(values, mask=mask)
             columns.append((name, getattr(column, "unit", None), values))
+        else:
+            text = column.isot if isinstance(column, Time) else list(map(str, column))
+            columns.append((name, None, np.array(text, str)))
     return replace(_from_arrays(columns), preamble=str(table.meta)[:100_000])
 
 
@@ -284,10 +290,10 @@ def _from_fits(path: Path, portion: Portion) -> list[RawTable]:
         system = hdu.header.get("RADESYS") or hdu.header.get("RADECSYS") or "icrs"
         frame = _frame(system, hdu.header.get("EQUINOX"))
         fields = [
-            _field(c.name, c.unit, types[c.name].shape)._replace(
-                frame=() if re.search("(?i)2000|icrs", c.name) else frame
-            )
-            for c in columns
+            _field(
+                c.name, c.unit or hdu.header.get(f"{OTHER_UNIT}{n}"), types[c.name].shape
+            )._replace(frame=() if re.search("(?i)2000|icrs", c.name) else frame)
+            for n, c in enumerate(columns, start=1)
         ]
         fields = _described(fields, header[1].splitlines() if header else [])
         return RawTable(fields, read, preamble=f"{text}{hdu.header.get('CDS-NAME', '')}")
@@ -363,8 +369,12 @@ def _from_hdf5(path: Path, portion: Portion) -> list[RawTable]:
             for records in _hdf5_records(path, names, rows, portion):
                 yield {place: records[fields[place].name] for place in places}
 
-        arrays = {field.name for field in fields if field.width}
-        return RawTable(list(fields), read, bayestar={"mag", "err"} <= arrays)
+        bayestar = {"mag", "err"} <= {field.name for field in fields if field.width}
+        in_arcsec = ("pi", "pi_err", "parallax", "parallax_error") if bayestar else ()
+        described = [
+            x._replace(unit=x.unit or "arcsec") if x.name in in_arcsec else x for x in fields
+        ]
+        return RawTable(described, read, bayestar=bayestar)
 
     with _parsing(), h5py.File(path, locking=False) as file:
         file.visititems(visit)

@@ -53,6 +53,10 @@ def text_table(path: Path, known: Callable[[str], bool], portion: Portion = WHOL
     start, delimiter = _find_header(head, functools.cache(known))
     names = _header(head[start], delimiter)
     spans = _ruled_columns(head[start : start + 4], len(names)) if delimiter == " " else []
+    # pandas leaves the name of its index empty, so that only the header starts with a space.
+    is_indexed = delimiter == " " and "".join(x[0] for x in head[start : start + 9]).rfind(" ") == 0
+    if is_indexed := is_indexed and _has_one_space(head[start:], len(names) + 1):
+        names.insert(0, "")
     one_space = delimiter == " " and _has_one_space(head[start:], len(names))
 
     def with_blanks(line: str) -> str:
@@ -60,10 +64,9 @@ def text_table(path: Path, known: Callable[[str], bool], portion: Portion = WHOL
 
     head = list(map(with_blanks, head))
     below = [_header(line, delimiter) for line in head[start + 1 : start + 500] if line.strip()]
-    if _has_row_labels(head[start:], delimiter):
+    if not is_indexed and _has_row_labels(head[start:], delimiter):
         names.insert(0, "")
-    sample = "\n".join(itertools.chain(*below))
-    commas, points = (len(re.findall(rf"(?m)^[-+]?\d+[{mark}]\d+$", sample)) for mark in ",.")
+    decimal_comma = _has_decimal_comma("\n".join(itertools.chain(*below)), delimiter)
 
     def blocks(rows: int) -> Iterator[list[Record] | pa.ListArray]:
         def slowly(body: Iterable[str], preamble: bool) -> Iterator[list[Record]]:
@@ -95,7 +98,22 @@ def text_table(path: Path, known: Callable[[str], bool], portion: Portion = WHOL
         return _chunks(blocks(rows), delimiter, len(names), places)
 
     fields = list(map(Field, names, _units(below, names, delimiter)))
-    return RawTable(fields, read, decimal_comma=commas > points, preamble="".join(head[:start]))
+    return RawTable(fields, read, decimal_comma=decimal_comma, preamble="".join(head[:start]))
+
+
+def _has_decimal_comma(cells: str, delimiter: str) -> bool:
+    """A cell such as 1,250 may be either, so the other cells decide."""
+    commas, points = (re.findall(rf"(?m)^[-+]?(\d+[{mark}]\d+)$", cells) for mark in ",.")
+    sure_comma, sure_point = (
+        any(not re.fullmatch(r"[1-9]\d{0,2}.\d{3}", x) for x in each) for each in (commas, points)
+    )
+    doubtful = points if sure_comma else commas if delimiter != "," else []
+    if doubtful and not sure_point:
+        raise InputError(
+            f"{doubtful[0]} may have a decimal mark or a mark of thousands: save it with neither "
+            "decimal commas nor marks of thousands"
+        )
+    return sure_comma and len(commas) > len(points)
 
 
 def _first_row(

@@ -1,6 +1,7 @@
 """Which files make up a catalogue, and which of its rows one job reads."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,13 +45,18 @@ def folder_files(folder: Path, region: Sequence[float] | None = None) -> list[Pa
     """The Parquet files of a folder. Those of a HATS catalogue come in nested order."""
     root = _catalogue_root(folder)
     root = root / "dataset" if (root / "dataset").is_dir() else root
-    files = sorted(
-        path
-        for path in root.rglob("*")
-        if path.suffix.lower() in (".parquet", ".pq")
-        and path.name[0] not in "._"
-        and path.is_file()
-    )
+    # In a HATS catalogue, the suffix "/" makes each partition a folder of files.
+    suffix = hats_properties(folder).get("hats_npix_suffix", ".parquet")
+    own = re.escape(suffix) + r"[^/]+" * (suffix == "/")
+    is_table = re.compile(rf"(?i)(\.parquet|\.parq|\.pq|Npix=\d+{own})$")
+    files = []
+    for parent, folders, names in os.walk(root):
+        # A map that was written into the folder is no part of it.
+        hidden = ["stars.parquet"] * ("map.h5" in names)
+        folders[:] = [x for x in folders if x[0] != "." and x not in hidden]
+        paths = [Path(parent, name) for name in names if name[0] not in "._"]
+        files += [path for path in paths if is_table.search(path.as_posix())]
+    files.sort()
     found = {path: _PARTITION.search(path.relative_to(root).as_posix()) for path in files}
     pixels = {path: (int(x[1]), int(x[2])) for path, x in found.items() if x}
     if not files:

@@ -1,34 +1,39 @@
-"""Read a star catalogue of any supported format and naming as a Catalog.
+"""The one way in for every table: open it, find its columns, and read its rows.
 
 Its units, depth and kind of id depend on all its rows. So the file is parsed once, and the columns
 that are used wait, in memory or in a scratch file, until those are settled.
 """
 
 import contextlib
+import functools
+import logging
 import os
 import pickle
 import tempfile
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from dustline.catalogs.cells import MAX_COLUMNS, RawTable
+from dustline.catalogs.cells import CHUNK_ROWS, MAX_COLUMNS, RawTable
 from dustline.catalogs.check_values import Checks
-from dustline.catalogs.clean_rows import Rows, clean, convert
+from dustline.catalogs.clean_rows import clean
 from dustline.catalogs.column_names import Vocabulary
-from dustline.catalogs.find_columns import Layout, find_layout
+from dustline.catalogs.convert import Choices, Rows, convert
+from dustline.catalogs.find_columns import Layout, Need, find_layout
+from dustline.catalogs.find_survey import PUBLIC, surveys_of
 from dustline.catalogs.open_source import open_tables
 from dustline.catalogs.portions import WHOLE, Portion
 from dustline.errors import InputError
 from dustline.model.photometry import Catalog
-from dustline.model.survey import Survey
+from dustline.model.survey import Survey, load_survey
+from dustline.model.survey_file import AUTO, DEFAULT, INSTRUMENTS, shipped_file
 from dustline.settings import Settings
 
-CHUNK_ROWS = 20_000
+log = logging.getLogger("dustline")
+
 _SCRATCH_IN_MEMORY_BYTES = 32_000_000
 
 
@@ -42,43 +47,32 @@ class OpenCatalog:
 
     def whole(self) -> Catalog:
         """One entry for each row, in order."""
-        chunks, checks = deque(self._converted(CHUNK_ROWS)), Checks(self.layout)
-        for chunk in chunks:
-            checks.add(chunk)
-        choices, parts = checks.choose(self.label), []
-        while chunks:
-            parts.append(clean(chunks.popleft(), self.layout, choices))
+        with self.settled() as (choices, chunks):
+            parts = [clean(chunk, self.layout, choices) for chunk in chunks]
         names = [field.name for field in fields(Catalog)]
         return Catalog(*(np.concatenate([getattr(x, name) for x in parts]) for name in names))
 
-    def parts(self, scratch: Path, rows: int = CHUNK_ROWS) -> Iterator[Catalog]:
-        """The same in bounded memory, at most `rows` at a time. `scratch` is a folder."""
-        with self.counted_parts(scratch, rows) as (_, parts):
-            yield from parts
-
     @contextlib.contextmanager
-    def counted_parts(self, scratch: Path, rows: int) -> Iterator[tuple[int, Iterator[Catalog]]]:
-        """The number of rows, and `parts`."""
-        with tempfile.SpooledTemporaryFile(_SCRATCH_IN_MEMORY_BYTES, dir=str(scratch)) as file:
+    def settled(
+        self, scratch: Path | None = None, rows: int = CHUNK_ROWS
+    ) -> Iterator[tuple[Choices, Iterator[Rows]]]:
+        """What all the rows settle, and the rows in bounded memory. `scratch` is a folder."""
+        folder = str(scratch or tempfile.gettempdir())
+        with tempfile.SpooledTemporaryFile(_SCRATCH_IN_MEMORY_BYTES, dir=folder) as file:
             choices = self.save(file, rows).choose(self.label)
             file.seek(0)
-            yield choices.rows, (clean(chunk, self.layout, choices) for chunk in saved(file))
+            yield choices, saved(file)
 
     def save(self, file: IO[bytes], rows: int = CHUNK_ROWS) -> Checks:
         """Parse the rows into `file`, where they wait until the checks have chosen their units."""
         checks = Checks(self.layout)
-        for chunk in self._converted(rows):
-            pickle.dump(chunk, file, pickle.HIGHEST_PROTOCOL)
-            checks.add(chunk)
-        pickle.dump(None, file)
-        return checks
-
-    def _converted(self, rows: int) -> Iterator[Rows]:
-        done = 0
         for table in self.tables:
             for chunk in table.read(self.layout.places(), rows):
-                yield (converted := convert(chunk, self.layout, table.decimal_comma, done))
-                done += len(converted.ids)
+                converted = convert(chunk, self.layout, table.decimal_comma, checks.counts["rows"])
+                pickle.dump(converted, file, pickle.HIGHEST_PROTOCOL)
+                checks.add(converted)
+        pickle.dump(None, file)
+        return checks
 
 
 def saved(file: IO[bytes]) -> Iterator[Rows]:
@@ -89,21 +83,81 @@ def saved(file: IO[bytes]) -> Iterator[Rows]:
 
 @contextlib.contextmanager
 def open_catalog(
-    source: Any, survey: Survey, settings: Settings, portion: Portion = WHOLE
+    source: Any,
+    survey: Survey,
+    settings: Settings,
+    portion: Portion = WHOLE,
+    need: Need = "photometry",
 ) -> Iterator[OpenCatalog]:
-    """Open a file, an astropy table or a data frame, and find the columns of its stars."""
-    known = Vocabulary(survey.file, settings.columns).known
-    with open_stars(source, known, portion) as (tables, unread):
-        layout = find_layout(tables[0], survey, settings)
-        layout.warnings.extend(unread)
+    """Open a file, a folder, an astropy table or a data frame, and find its columns."""
+    with _opened(source, Vocabulary(survey.file, settings.columns, True), portion) as (
+        tables,
+        more,
+    ):
+        layout = find_layout(tables[0], survey, settings, need)
+        layout.warnings.extend([f"{more} table(s) of other columns not read"] * bool(more))
         yield OpenCatalog(tables, layout, label(source))
 
 
+def open_astrometry(
+    source: Any, named: dict[str, Any], need: Need
+) -> contextlib.AbstractContextManager[OpenCatalog]:
+    """The same for a command that needs no photometry. `named` is the setting `columns`."""
+    keys = ["l", "b", "ra", "dec", "ra_unit", "position_unit"]
+    keys += ["distance", "distance_unit", "parallax", "parallax_unit"] * (need == "distances")
+    for key in named.keys() - keys:
+        raise InputError(f"this command has no key 'columns.{key}'; the keys are {', '.join(keys)}")
+    # In a match, a name applies to whichever catalogue has it, as those of a survey file do.
+    own, of_file = (named, {}) if need == "distances" else ({}, {"columns": {"named": named}})
+    survey = load_survey(settings := Settings(survey=DEFAULT, survey_settings=of_file))
+    return open_catalog(source, survey, settings.model_copy(update={"columns": own}), need=need)
+
+
+def read_catalog(source: Any, survey: Survey, settings: Settings) -> Catalog:
+    with open_catalog(source, survey, settings) as catalog:
+        return catalog.whole()
+
+
+def with_survey(sources: Iterable[Any], settings: Settings) -> Settings:
+    """The settings with the survey of `sources` in place of "auto"."""
+    if settings.survey.lower() != AUTO:
+        return settings
+    if _is_written_for_ps1(settings):
+        return settings.model_copy(update={"survey": DEFAULT})
+    shown: dict[str, None] = {}
+    own = Vocabulary(shipped_file(DEFAULT), settings.columns, True)
+    for source in sources:
+        with _opened(source, own, Portion(region=settings.map.region)) as (tables, _):
+            shown |= dict.fromkeys(surveys_of(tables[0], settings, label(source)))
+    if {DEFAULT, PUBLIC} <= shown.keys():
+        log.warning(
+            f"only some of the files have an archive's names for PS1, so all are read as "
+            f"{DEFAULT}: if they are all from the archives, give --survey {PUBLIC}"
+        )
+        del shown[PUBLIC]
+    shipped = [name for name in (PUBLIC, *INSTRUMENTS) if name in shown]
+    if len(of_mocks := [name for name in shown if name not in shipped]) > 1:
+        raise InputError(f"the files are of the surveys {' and '.join(of_mocks)}: give --survey")
+    survey = "+".join(of_mocks + shipped)
+    log.info(f"survey: {survey}, by the columns; --survey chooses another")
+    return settings.model_copy(update={"survey": survey})
+
+
+def _is_written_for_ps1(settings: Settings) -> bool:
+    """Settings that reshape the default survey suit no other."""
+    bands, columns = (settings.survey_settings.get(key) for key in ("bands", "columns"))
+    changed = bands.values() if isinstance(bands, dict) else ()
+    new_bands = any(band is None or "template" in str(band) for band in changed)
+    return new_bands or (isinstance(columns, dict) and bool({"photometry", "named"} & set(columns)))
+
+
 @contextlib.contextmanager
-def open_stars(
-    source: Any, known: Callable[[str], bool], portion: Portion = WHOLE
-) -> Iterator[tuple[list[RawTable], list[str]]]:
-    """The tables of a source that have most `known` columns, and a warning if there are others."""
+def _opened(source: Any, own: Vocabulary, portion: Portion) -> Iterator[tuple[list[RawTable], int]]:
+    """The tables of a source that have most known columns, and how many others it has."""
+
+    def known(name: str) -> bool:
+        return own.known(name) or any(each.known(name) for each in _shipped_vocabularies())
+
     with reading(source), open_tables(source, known, portion) as tables:
         if not tables:
             raise InputError("it holds no table: it may be an image, or cut short")
@@ -111,13 +165,12 @@ def open_stars(
             raise InputError(f"it has over {MAX_COLUMNS:,} columns: export fewer")
         best = max(tables, key=lambda table: sum(known(x.name) for x in table.fields))
         alike = [table for table in tables if table.fields == best.fields]
-        others = len(tables) - len(alike)
-        yield alike, [f"{others} table(s) of other columns not read"] if others else []
+        yield alike, len(tables) - len(alike)
 
 
-def read_catalog(source: Any, survey: Survey, settings: Settings) -> Catalog:
-    with open_catalog(source, survey, settings) as catalog:
-        return catalog.whole()
+@functools.cache
+def _shipped_vocabularies() -> list[Vocabulary]:
+    return [Vocabulary(shipped_file(name), {}) for name in INSTRUMENTS]
 
 
 @contextlib.contextmanager

@@ -1,139 +1,238 @@
-"""Write a table of stars as CSV, ECSV, FITS or Parquet."""
+"""The one way out for every table: CSV, ECSV, FITS or Parquet, a block of rows at a time."""
 
-import csv
+import contextlib
 import io
 import itertools
 import os
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from astropy import units as u
 from astropy.io import fits
-from astropy.table import Table
+from astropy.table import Column, MaskedColumn, Table
 
+from dustline.catalogs.cells import OTHER_UNIT, Cells, as_text, holds_numbers
+from dustline.catalogs.column_names import parse_unit
 from dustline.errors import InputError
 from dustline.files import written_aside
 
-# What a spreadsheet would run. A signed number is only a number.
-_FORMULA = re.compile(r"(?![-+]\d+\.?\d*\Z)(\s*[-=+@]|[\t\r])")
-_FITS_BLOCK = 2880  # bytes, to a multiple of which the data are padded
+# What a spreadsheet would run. A signed number or angle, or a dash, is only that.
+_FORMULA, _HARMLESS = r"^\s*[-=+@]", r"(?i)^\s*[-+]+([\d.][-+\d.,:edhms°'\" ]*|inf|nan)?\s*$"
+_MAX_FITS_COLUMNS = 999
+_FITS_RECORD = 2880  # bytes, to a multiple of which the data are padded
+_BLOCK_BYTES = 20_000_000
+_LONG_TEXT = 200  # bytes. In memory, a column with a longer cell is not padded to that length
+
+Block = Sequence[Cells]
 
 
-def table_format(path: str | os.PathLike) -> str:
-    """Return "csv", "ecsv" or "fits". Call it before long work, to refuse a bad name early."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".ecsv", ".fits"):
-        raise InputError(f"cannot write a table to {path}: end its name in .csv, .ecsv or .fits")
-    return suffix[1:]
+class Heading(NamedTuple):
+    name: str
+    unit: str = ""
+    text_bytes: int = 0  # of its longest cell, if the cells are pyarrow's text
+
+
+class Output(NamedTuple):
+    """A table whose blocks can be gone through once. A column has one type in all of them."""
+
+    headings: Sequence[Heading]
+    blocks: Iterable[Block]
+    rows: int
+    meta: Mapping[str, Any]  # its "comments" are a list of lines
+
+    @classmethod
+    def of(cls, parts: Iterable[Any], rows: int, meta: Mapping[str, Any]) -> "Output":
+        """From arrays of records, or from dicts of columns."""
+        first = next(parts := iter(parts))
+        names = list(first.dtype.names if isinstance(first, np.ndarray) else first)
+        blocks = ([part[name] for name in names] for part in itertools.chain([first], parts))
+        return cls(list(map(Heading, names)), blocks, rows, meta)
+
+    def write(self, path: str | os.PathLike, comments_in_csv: bool = False) -> None:
+        """Whole or not at all, in the format that the suffix names."""
+        writers = {".csv": _csv, ".ecsv": _ecsv, ".fits": _fits, ".parquet": _parquet}
+        if (suffix := Path(path).suffix.lower()) not in writers:
+            raise InputError(
+                f"cannot write a table to {path}: end its name in .csv, .ecsv or .fits"
+            )
+        meta = self.meta if comments_in_csv or suffix != ".csv" else {}
+        with written_aside(path) as aside:
+            writers[suffix](self._replace(meta=meta), aside)
+
+    def table(self) -> Table:
+        table, names = Table(meta=self.meta), distinct(x.name for x in self.headings)
+        for name, (_, unit, size), *parts in zip(names, self.headings, *self.blocks, strict=True):
+            if isinstance(parts[0], pa.Array):
+                cells = pa.concat_arrays(parts).to_pylist()
+                values = np.array(cells, object if size > _LONG_TEXT else str)
+            elif np.ma.isMaskedArray(parts[0]):
+                values = np.ma.array(np.ma.concatenate(parts), fill_value=parts[0].fill_value)
+            else:
+                values = np.concatenate(parts)
+            values = np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
+            kind = MaskedColumn if np.ma.isMaskedArray(values) else Column
+            table.add_column(kind(values, name, unit=_unit(unit), copy=False), copy=False)
+        return table
 
 
 def write_table(table: Table, path: str | os.PathLike) -> None:
-    """Write `table` whole or not at all, in the format that the suffix names."""
-    if table_format(path) != "fits":
-        return write_parts([table], len(table), path)
-    with written_aside(path) as aside:
-        _write_fits(_with_plain_text(Table(table, copy=False)), aside)
+    Output.of([{x.name: x.data for x in table.itercols()}], len(table), table.meta).write(path)
 
 
-def write_parts(parts: Iterable[Table], rows: int, path: str | os.PathLike) -> None:
-    """As `write_table`, for parts with the same types of column and `rows` in all."""
-    form, tables = table_format(path), (_with_plain_text(Table(x, copy=False)) for x in parts)
-    with written_aside(path) as aside:
-        if form == "fits":
-            first = next(tables)
-            records = map(_as_records, itertools.chain([first], tables))
-            return stream_fits(aside, records, rows, first.meta.get("comments", []))
-        with aside.open("w", encoding="utf-8", newline="") as file:
-            for k, table in enumerate(tables):
-                (_write_csv if form == "csv" else _write_ecsv)(table, file, header=k == 0)
+def distinct(names: Iterable[str]) -> list[str]:
+    """Names that a table can hold: none is empty, and a repeated one is numbered."""
+    names = [name.strip() or f"col{k + 1}" for k, name in enumerate(names)]
+    taken, seen = {name.lower() for name in names}, set()
+    for k, name in enumerate(names):
+        if name in seen:
+            numbered = (f"{name}_{n}" for n in itertools.count(2))
+            names[k] = next(other for other in numbered if other.lower() not in taken)
+            taken.add(names[k].lower())
+        seen.add(name)
+    return names
 
 
-def _as_records(table: Table) -> np.ndarray:
-    for name in _text_columns(table):
-        table[name] = fits_column(table[name]).astype(f"S{table[name].dtype.itemsize // 4}")
-    return table.as_array()
+def fits_column(values: Cells, text_bytes: int = 0) -> np.ndarray:
+    """FITS text is bytes of one width, which astropy reads back as UTF-8."""
+    if isinstance(values, pa.Array):
+        return values.cast(pa.binary()).to_numpy(zero_copy_only=False).astype(f"S{text_bytes}")
+    if values.dtype.kind not in "UO":
+        return np.ma.filled(values, np.nan if values.dtype.kind == "f" else None)
+    encoded = np.char.encode(values := np.asarray(values, str), "utf-8")
+    return encoded.astype(f"S{max(encoded.itemsize, values.itemsize // 4)}")
 
 
-def _with_plain_text(table: Table) -> Table:
-    for name in table.colnames:
-        if table[name].dtype.kind in "OST":
-            table[name] = np.array(table[name].tolist(), dtype=str)
-    return table
+def _unit(text: str) -> u.UnitBase | None:
+    """A sexagesimal column is text, and has none."""
+    unit = None if ":" in text else parse_unit(text)
+    for form in ("cds", "vounit") if unit is None and ":" not in text else ():
+        with contextlib.suppress(ValueError):
+            return u.Unit(text.strip("\"' "), format=form) if text.strip("\"' -") else None
+    return unit
 
 
-def _text_columns(table: Table) -> list[str]:
-    return [name for name in table.colnames if table[name].dtype.kind == "U"]
+def _standard_unit(text: str, form: str) -> str:
+    """The unit as readers of that format take it without a warning, or "" if there is none."""
+    with contextlib.suppress(ValueError, TypeError, AttributeError):
+        u.Unit(written := _unit(text).to_string(form), format=form)  # type: ignore[union-attr]
+        return written
+    return ""
 
 
-def _write_csv(table: Table, file: IO[str], header: bool) -> None:
-    frame = table.to_pandas(index=False)
-    for name in _text_columns(table):
-        frame[name] = [f"'{x}" if x and _FORMULA.match(x) else x for x in table[name].tolist()]
-    # A spreadsheet may split at these too, and so find a formula in the middle of a cell.
-    risky = any(
-        frame[name].astype(str).str.contains("[;\t\r]").any() for name in _text_columns(table)
+def _flat(headings: Sequence[Heading], block: Block) -> Iterator[tuple[Heading, Cells]]:
+    """An array becomes the columns NAME[0], NAME[1], and so on."""
+    for heading, cells in zip(headings, block, strict=True):
+        if isinstance(cells, np.ndarray) and cells.ndim > 1:
+            for k, element in enumerate(cells.reshape(len(cells), -1).T):
+                yield heading._replace(name=f"{heading.name}[{k}]"), element
+        else:
+            yield heading, cells
+
+
+def _csv(output: Output, path: Path) -> None:
+    """The cells of a text file are copied as they are."""
+    with path.open("wb") as file:
+        file.write("".join(f"# {line}\n" for line in output.meta.get("comments", [])).encode())
+        for k, block in enumerate(output.blocks):
+            headings, columns = zip(*_flat(output.headings, block), strict=True)
+            if k == 0:
+                file.write(_lines([_csv_cells(pa.array([x.name])) for x in headings]))
+            file.write(_lines(list(map(_csv_cells, columns))))
+
+
+def _ecsv(output: Output, path: Path) -> None:
+    with path.open("wb") as file:
+        for k, block in enumerate(output.blocks):
+            headings, columns = zip(*_flat(output.headings, block), strict=True)
+            if k == 0:
+                empty = [np.asarray(x[:0], None if holds_numbers(x) else str) for x in columns]
+                table = Output(headings, [empty], 0, output.meta).table()
+                table.write(header := io.StringIO(), format="ascii.ecsv", delimiter=",")
+                described = [x for x in header.getvalue().splitlines()[:-1] if x.startswith("#")]
+                file.write("\n".join([*described, ""]).encode())
+                file.write(_lines([_quoted(pa.array([name])) for name in table.colnames]))
+            # Bare, a text like #1 would be a comment.
+            cells = [as_text(x) if holds_numbers(x) else _quoted(as_text(x)) for x in columns]
+            file.write(_lines(cells))
+
+
+def _csv_cells(cells: Cells) -> pa.StringArray:
+    text = as_text(cells)
+    if holds_numbers(cells):
+        if cells.dtype.kind == "f" and np.any(cells == np.round(cells)):  # or they read as integers
+            return pc.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0")
+        return text
+    # Most columns are numbers in a text file, and their bytes show that at a glance.
+    if not bytes(text.buffers()[2] or b"").translate(None, b"0123456789.-"):
+        return text
+    formula, harmless = (pc.match_substring_regex(text, form) for form in (_FORMULA, _HARMLESS))
+    text = pc.if_else(
+        pc.and_not(formula, harmless), pc.binary_join_element_wise("'", text, ""), text
     )
-    quoting = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
-    frame.to_csv(
-        file, header=header, index=False, na_rep="nan", quoting=quoting, lineterminator="\n"
-    )
+    # A spreadsheet may split at ; or a tab too, and so find a formula in the middle of a cell.
+    return pc.if_else(pc.match_substring_regex(text, '^#|[",;\t\r\n]'), _quoted(text), text)
 
 
-def _write_ecsv(table: Table, file: IO[str], header: bool) -> None:
-    """astropy's header, then rows with their text quoted: bare, an id like #1 is a comment."""
-    if header:
-        table[:0].write(described := io.StringIO(), format="ascii.ecsv")
-        file.write(described.getvalue())
-    rows = csv.writer(file, delimiter=" ", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    rows.writerows(zip(*(column.tolist() for column in table.itercols()), strict=True))
+def _quoted(text: pa.StringArray) -> pa.StringArray:
+    return pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
 
 
-def fits_column(values: np.ndarray) -> np.ndarray:
-    """FITS text is bytes, which astropy reads back as UTF-8."""
-    return np.char.encode(values, "utf-8") if values.dtype.kind == "U" else values
+def _lines(columns: list[pa.StringArray]) -> bytes:
+    lines = pc.binary_join_element_wise(*columns, ",")
+    whole = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
+    return whole[0].as_buffer().to_pybytes() + b"\n" * bool(len(lines))
 
 
-def _write_fits(table: Table, path: Path) -> None:
-    for name in _text_columns(table):
-        table[name] = fits_column(table[name])
-    table.write(path, format="fits")
+def _fits(output: Output, path: Path) -> None:
+    def plain(text: str) -> str:
+        return " ".join(text.encode("ascii", "backslashreplace").decode().split())
 
-
-def write_parquet(records: np.ndarray, path: Path, comments: list[str]) -> None:
-    from pyarrow import parquet  # slow to import
-
-    def column(values: np.ndarray) -> pa.Array:
-        return (
-            pa.array(values.tolist(), pa.string()) if values.dtype.kind == "S" else pa.array(values)
+    headings, blocks = output.headings, iter(output.blocks)
+    if len(headings) > _MAX_FITS_COLUMNS:
+        raise InputError(
+            f"FITS holds {_MAX_FITS_COLUMNS} columns, not {len(headings)}: write a .csv"
         )
+    names, first = distinct(plain(x.name)[:60] for x in headings), next(blocks)
 
-    columns = {name: column(records[name]) for name in records.dtype.names or ()}
-    with written_aside(path) as aside:
-        parquet.write_table(pa.table(columns, metadata={"comments": " ".join(comments)}), aside)
+    def encoded(block: Block, rows: slice) -> fits.BinTableHDU:
+        columns = [fits_column(x[rows], y.text_bytes) for x, y in zip(block, headings, strict=True)]
+        return fits.BinTableHDU(np.asarray(Table(columns, names=names, copy=False)))
 
-
-def stream_fits(
-    path: Path,
-    blocks: Iterable[np.ndarray],
-    rows: int,
-    comments: Iterable[str],
-    cards: Iterable[tuple[str, str | int]] = (),
-) -> None:
-    """Write blocks of records of one type, `rows` in all, as one FITS table in a new file."""
-    blocks = iter(blocks)
-    first = next(blocks)
-    header = fits.BinTableHDU(first[:0].copy()).header
-    header["NAXIS2"] = rows
-    header.extend(cards)
-    header.extend(("COMMENT", comment) for comment in comments)
+    first = [x if isinstance(x, pa.Array) or holds_numbers(x) else fits_column(x) for x in first]
+    header = encoded(first, slice(0)).header
+    header["NAXIS2"], step = output.rows, _BLOCK_BYTES // header["NAXIS1"] + 1
+    for n, ((_, unit, _), values) in enumerate(zip(headings, first, strict=True), start=1):
+        if standard := _standard_unit(unit, "fits"):
+            header[f"TUNIT{n}"] = standard
+        elif unit.strip():
+            header[f"{OTHER_UNIT}{n}"] = plain(unit)[:60]
+        if isinstance(values, np.ma.MaskedArray) and values.dtype.kind == "i":
+            header[f"TNULL{n}"] = int(values.fill_value)
+    header.extend((key, value) for key, value in output.meta.items() if key != "comments")
+    header.extend(("COMMENT", plain(line)) for line in output.meta.get("comments", []))
     # Given a Path, astropy looks for its bare name in the working folder, and if that is there
     # it leaves out the primary header.
     with fits.StreamingHDU(str(path), header) as stream:
         for block in itertools.chain([first], blocks):
-            # The stream takes only bytes, so astropy first writes each block to memory.
-            (table := fits.BinTableHDU(block)).writeto(encoded := io.BytesIO())
-            start = encoded.tell() - table.size - -table.size % _FITS_BLOCK
-            stream.write(np.frombuffer(encoded.getvalue(), np.uint8, table.size, start))
+            for row in range(0, len(block[0]), step):
+                # The stream takes only bytes, so astropy first writes each block to memory.
+                (table := encoded(block, slice(row, row + step))).writeto(memory := io.BytesIO())
+                start = memory.tell() - table.size - -table.size % _FITS_RECORD
+                stream.write(np.frombuffer(memory.getbuffer(), np.uint8, table.size, start))
+
+
+def _parquet(output: Output, path: Path) -> None:
+    from pyarrow import parquet  # slow to import
+
+    def batch(block: Block) -> pa.RecordBatch:
+        columns = {
+            heading.name: pa.array(x) if holds_numbers(x) else as_text(x)
+            for heading, x in _flat(output.headings, block)
+        }
+        return pa.record_batch(columns, metadata={"comments": " ".join(output.meta["comments"])})
+
+    parquet.write_table(pa.Table.from_batches(list(map(batch, output.blocks))), path)

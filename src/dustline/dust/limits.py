@@ -74,7 +74,7 @@ def read_limits(catalog: Catalog, model: Model, band: int, group: np.ndarray) ->
                 midpoint[k, 1], width[k, 1] = mag.max() + _CUT_WIDTH, np.hypot(_CUT_WIDTH, noise)
                 # So far above the survey's depth, a band goes missing for some other reason.
                 required[k] |= mag.max() < depth - 1 and np.mean(~has) < _MISSING_BESIDE_A_CUT
-    fewest = catalog.n_bands.min() if many else model.settings.min_bands
+    fewest = seen.sum(axis=1).min() if many else model.settings.min_bands
     spare = int(np.clip(len(used) - fewest, 0, np.sum(~required[used])))
     rate = 1 / width[used].astype(np.float32)
     return Limits(midpoint[used].astype(np.float32), rate, required[used], spare, given_err)

@@ -70,6 +70,23 @@ def _deepest_fit(terms: np.ndarray) -> float:
     return float(_FITTED_DEPTHS[np.cumprod((slopes > slopes[:, :1] / 2).all(axis=0)).sum() - 1])
 
 
+def band_laws(file: h5py.File, bands: Any) -> dict[str, BandLaw]:
+    """For None, one band or a list of them, by the start of each one's columns."""
+    bands = [] if bands is None else bands if isinstance(bands, list | tuple) else [bands]
+    laws = {str(band): band_law(file, band) for band in bands}
+    return {"extinction" + f"_{band}" * (len(laws) > 1): law for band, law in laws.items()}
+
+
+def extinction_columns(
+    laws: dict[str, BandLaw], found: dict[str, np.ndarray], l: np.ndarray, b: np.ndarray
+) -> dict[str, np.ndarray]:
+    return {
+        name.replace("extinction", start): column
+        for start, law in laws.items()
+        for name, column in law.columns(found, l, b).items()
+    }
+
+
 def band_law(file: h5py.File, band: str) -> BandLaw:
     """`band` is V, a template band such as ps1_g, or a band of the map's own survey."""
     if "config" not in file.attrs:

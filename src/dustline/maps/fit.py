@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dustline.catalogs.write import write_parquet
+from dustline.catalogs.write import Output
 from dustline.dust.pixel import PixelFit, add_profile, fit_pixel
 from dustline.dust.priors import node_moduli
 from dustline.dust.profile import Profile
@@ -83,8 +83,11 @@ def fit_tile(
     statuses, counts = np.unique(table["status"], return_counts=True)
     wide = count_wide(table["status"], table["mu_map_16"], table["mu_map_84"])
     if model.settings.map.star_table == "parquet":
-        comments = star_comments(index.simulated)
-        write_parquet(table[np.argsort(table["row"])], output.with_suffix(".parquet"), comments)
+        in_order, meta = (
+            table[np.argsort(table["row"])],
+            {"comments": star_comments(index.simulated)},
+        )
+        Output.of([in_order], len(table), meta).write(output.with_suffix(".parquet"))
         table = table[:0]
     records = np.concatenate([none, *pixels])
     with written_aside(output) as path:

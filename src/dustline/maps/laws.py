@@ -6,7 +6,7 @@ import numpy as np
 
 from dustline.maps.pixels import NOWHERE, cells_in_pixel
 from dustline.maps.query import find_rows
-from dustline.maps.rows import as_catalog, content
+from dustline.maps.rows import as_catalog, content, duplicates
 from dustline.maps.store import LAW
 from dustline.model.extinction import Law
 from dustline.model.stellar import Model
@@ -24,6 +24,7 @@ def law_sample(rows: np.ndarray, model: Model) -> np.ndarray:
     So the sample of all rows is the sample of any part's sample and the other rows.
     """
     rows = rows[can_measure(as_catalog(rows)) & model.fits_law]
+    rows = np.delete(rows, duplicates(rows))
     cell = law_cells(rows["cell"], model)
     order = np.lexsort((content(rows), *preference(as_catalog(rows)), cell))
     rank = np.arange(len(rows)) - np.searchsorted(cell[order], cell[order])

@@ -1,19 +1,22 @@
 """Step 3: merge the fitted tiles into the map, the star table and the report."""
 
+import itertools
 import logging
 import os
 import shutil
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from dustline.catalogs.write import stream_fits
+from dustline.catalogs.write import Heading, Output
 from dustline.errors import InputError
 from dustline.files import link_or_copy
 from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
 from dustline.maps.fit import Shown, richest
+from dustline.maps.kept_columns import KeptColumns
 from dustline.maps.partition import Index, append_by_key
 from dustline.maps.store import star_comments, write_map
 from dustline.model.photometry import OK
@@ -24,12 +27,18 @@ from dustline.stars.tally import announce, doubt_distances
 # Makes report.html from the map, the pixels to show, the rows' statuses, the names of the sources,
 # whether they are simulated, and the settings.
 Renderer = Callable[[Path, Sequence[Shown], Counter[str], Sequence[str], bool, Settings], str]
+Keeper = Callable[[Sequence[Heading], int, Path], KeptColumns]  # of our columns, rows and scratch
 _BLOCK_ROWS = 40_000
 log = logging.getLogger(__name__)
 
 
 def merge_tiles(
-    tiles: Path, fitted: Sequence[Path], settings: Settings, folder: Path, render: Renderer
+    tiles: Path,
+    fitted: Sequence[Path],
+    settings: Settings,
+    folder: Path,
+    render: Renderer,
+    kept: Keeper | None = None,
 ) -> None:
     """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index."""
     index, scratch = Index.read(tiles), folder / ".dustline-merge"
@@ -41,12 +50,22 @@ def merge_tiles(
     try:
         scratch.mkdir(parents=True)
         stars_file, report_file, map_file = (scratch / name for name in outputs)
+        meta, more = {"comments": star_comments(index.simulated)}, None
+        if kept:
+            ours = list(map(Heading, next(_each(fitted, "stars")).dtype.names or ()))
+            more = kept(ours, statuses.total(), scratch / "kept")
         if outputs == OUTPUTS:
-            _write_stars(stars_file, _each(fitted, "stars"), statuses, index.simulated)
+            blocks = _in_input_order(_each(fitted, "stars"), statuses, scratch)
+            _with_kept(blocks, statuses.total(), meta, more, but="row").write(stars_file)
         else:
             stars_file.mkdir()
             for number, path in enumerate(fitted):
-                link_or_copy(path.with_suffix(".parquet"), stars_file / f"{number:06}.parquet")
+                own, target = path.with_suffix(".parquet"), stars_file / f"{number:06}.parquet"
+                if more:
+                    stars = pd.read_parquet(own).to_records(index=False)
+                    _with_kept([stars], len(stars), meta, more).write(target)
+                else:
+                    link_or_copy(own, target)
         mu, pixels = next(_each(fitted, "mu")), _each(fitted, "pixels")
         laws, starred = np.unique(small["laws"]), np.unique(small["starred"])
         write_map(map_file, pixels, small["nsides"], mu, laws, settings, starred)
@@ -97,19 +116,28 @@ def _each(fitted: Sequence[Path], name: str) -> Iterator[np.ndarray]:
             yield tile[name]
 
 
-def _write_stars(
-    path: Path, parts: Iterator[np.ndarray], statuses: Counter[str], simulated: bool
-) -> None:
-    """Deal the stars into blocks of consecutive rows, then write those in order."""
+def _in_input_order(
+    parts: Iterator[np.ndarray], statuses: Counter[str], scratch: Path
+) -> Iterator[np.ndarray]:
+    """Deal the stars into blocks of consecutive rows, then sort each block."""
     for stars in parts:
-        append_by_key(stars, stars["row"] // _BLOCK_ROWS, lambda block: path.with_name(str(block)))
-    names = [name for name in stars.dtype.names or () if name != "row"]
-    types = {name: stars.dtype[name] for name in names} | {"status": f"S{max(map(len, statuses))}"}
+        append_by_key(stars, stars["row"] // _BLOCK_ROWS, lambda block: scratch / str(block))
+    types = {name: stars.dtype[name] for name in stars.dtype.names or ()} | {
+        "status": f"S{max(map(len, statuses))}"
+    }
+    for block in range(-(-statuses.total() // _BLOCK_ROWS)):
+        dealt = np.fromfile(scratch / str(block), stars.dtype)
+        (scratch / str(block)).unlink()
+        yield dealt[np.argsort(dealt["row"])].astype(list(types.items()))
 
-    def in_order(block: int) -> np.ndarray:
-        dealt = np.fromfile(path.with_name(str(block)), stars.dtype)
-        path.with_name(str(block)).unlink()
-        return dealt[np.argsort(dealt["row"])][names].astype(list(types.items()))
 
-    blocks = map(in_order, range(-(-statuses.total() // _BLOCK_ROWS)))
-    stream_fits(path, blocks, statuses.total(), star_comments(simulated))
+def _with_kept(
+    parts: Iterable[np.ndarray], rows: int, meta: dict, kept: KeptColumns | None, but: str = ""
+) -> Output:
+    first = next(parts := iter(parts))
+    names = [name for name in first.dtype.names or () if name != but]
+    blocks = (
+        [x[name] for name in names] + (kept.at(x["row"]) if kept else [])
+        for x in itertools.chain([first], parts)
+    )
+    return Output([*map(Heading, names), *(kept.headings if kept else [])], blocks, rows, meta)

@@ -23,8 +23,8 @@ from dustline.files import link_or_copy, written_aside
 from dustline.maps.laws import law_cells, law_sample
 from dustline.maps.parts import Settled, deal_part, in_blocks, parse_part, settle
 from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, choose_nside
-from dustline.maps.rows import row_type
-from dustline.model.photometry import OK
+from dustline.maps.rows import duplicates, row_type
+from dustline.model.photometry import DUPLICATE, OK
 from dustline.model.stellar import Model
 
 INDEX = "index.json"
@@ -123,6 +123,10 @@ def cut_share(
     cost = 0
     for key in keys:
         cost = _cut_into_tiles(partial(blocks, key), dtype, model, cost, folder)
+    for path in folder.glob("*.tile"):
+        rows = np.memmap(path, dtype)
+        rows["status"][duplicates(rows)] = DUPLICATE
+        rows.flush()
 
 
 def gather_tiles(shares: Sequence[Path], settled: Settled, model: Model, folder: Path) -> Index:

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import healpy
 import numpy as np
 
-from dustline.catalogs.clean_rows import Choices, clean
+from dustline.catalogs.clean_rows import clean
+from dustline.catalogs.convert import Choices
 from dustline.catalogs.find_columns import Layout
 from dustline.catalogs.portions import Portion
 from dustline.catalogs.read import label, open_catalog, reading, saved
@@ -107,7 +108,9 @@ def deal_part(
     folder.mkdir(parents=True, exist_ok=True)
     with (parsed / "rows").open("rb") as source, (folder / "rows").open("wb") as file:
         chunks = (x if layout.id else replace(x, ids=x.ids + rows_before) for x in saved(source))
-        cleaned = (_in_region(clean(x, layout, choices), model.settings) for x in chunks)
+        cleaned = (clean(x, layout, choices) for x in chunks)
+        if region := model.settings.map.region:
+            cleaned = (x[in_region(x.l, x.b, region)] for x in cleaned)
         for rows in in_blocks(_as_rows(catalog, dtype) for catalog in cleaned):
             rows["row"] = done + np.arange(len(rows))
             coarse = rows["cell"] // coarse_cells(model.settings)
@@ -144,13 +147,10 @@ def _joined(pieces: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
 
 
-def _in_region(catalog: Catalog, settings: Settings) -> Catalog:
-    if (region := settings.map.region) is None:
-        return catalog
-    centre = healpy.ang2vec(region[0], region[1], lonlat=True)
-    l, b = np.radians(catalog.l), np.radians(catalog.b)
+def in_region(l: np.ndarray, b: np.ndarray, region: list[float]) -> np.ndarray:
+    centre, l, b = healpy.ang2vec(region[0], region[1], lonlat=True), np.radians(l), np.radians(b)
     cosine = np.cos(b) * (centre[0] * np.cos(l) + centre[1] * np.sin(l)) + centre[2] * np.sin(b)
-    return catalog[cosine >= np.cos(np.radians(region[2]))]
+    return cosine >= np.cos(np.radians(region[2]))
 
 
 def _as_rows(catalog: Catalog, dtype: np.dtype) -> np.ndarray:

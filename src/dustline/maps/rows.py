@@ -31,6 +31,14 @@ def shuffled(rows: np.ndarray, model: Model) -> tuple[np.ndarray, np.random.Gene
     return rng.permutation(rows[np.argsort(content(rows), kind="stable")]), rng
 
 
+def duplicates(rows: np.ndarray) -> np.ndarray:
+    """The places of the usable rows that repeat another, whatever the order of the files."""
+    if not as_catalog(rows).duplicates().any():
+        return np.empty(0, int)
+    order = np.lexsort((rows["row"], content(np.array(rows))))
+    return order[as_catalog(rows[order]).duplicates()]
+
+
 def pixel_of(rows: np.ndarray) -> tuple[int, int]:
     """The nside and the index of the first row's pixel. One past the last stands for NOWHERE."""
     nside, cell = int(rows["nside"][0]), rows["cell"][0]

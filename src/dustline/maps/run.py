@@ -21,6 +21,7 @@ from dustline.catalogs.read import read_catalog, reading
 from dustline.errors import InputError
 from dustline.maps.first_run import compile_side_by_side
 from dustline.maps.fit import fit_tile
+from dustline.maps.kept_columns import KeptColumns
 from dustline.maps.merge import Renderer, merge_tiles
 from dustline.maps.partition import INDEX, Index, sort_into_tiles, tile_path
 from dustline.model.stellar import Model
@@ -33,7 +34,13 @@ log = logging.getLogger(__name__)
 
 
 def build_map(
-    sources: Sequence[Any], model: Model, folder: Path, cores: int, progress: bool, render: Renderer
+    sources: Sequence[Any],
+    model: Model,
+    folder: Path,
+    cores: int,
+    progress: bool,
+    render: Renderer,
+    keep_columns: bool = False,
 ) -> None:
     """Map `sources` into `folder`. Earlier results there stay as they are until the end."""
     bar = functools.partial(tqdm, unit=" stars", delay=1, disable=None if progress else True)
@@ -55,7 +62,10 @@ def build_map(
                 raise
         if cores > 1:
             compile_side_by_side(model)
-        merge_tiles(tiles, _fit_tiles(tiles, model, cores, bar), model.settings, folder, render)
+        kept = functools.partial(KeptColumns, sources, model) if keep_columns else None
+        merge_tiles(
+            tiles, _fit_tiles(tiles, model, cores, bar), model.settings, folder, render, kept
+        )
         (tiles / INDEX).unlink()  # first, so that a half-removed folder is never resumed
         shutil.rmtree(work.parent)
 

@@ -1,21 +1,21 @@
 """`dustline stars`: fit a catalogue's rows a part at a time, with or without a map."""
 
 import logging
-import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from astropy.table import Table, vstack
+from astropy.table import Table
 from tqdm import tqdm
 
+from dustline.catalogs.clean_rows import clean
+from dustline.catalogs.copy_table import kept, side_by_side
 from dustline.catalogs.read import open_catalog
-from dustline.catalogs.write import write_parts
+from dustline.catalogs.write import Output
 from dustline.maps.store import SFD_SCALE, star_comments
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
@@ -34,6 +34,7 @@ class StarRun:
     cores: int
     progress: bool
     keep_surfaces: bool
+    keep_columns: bool
     statuses: Counter[str] = field(default_factory=Counter)
     wide: int = 0
     outside: int = 0
@@ -41,24 +42,28 @@ class StarRun:
 
     def run(self, source: Any, path: Path | None, keep: bool) -> Table | None:
         """Write the star table to `path`, if there is one, and return it if it is to be kept."""
-        model, kept = self.model, []
-        scratch = path.parent if path else Path(tempfile.gettempdir())
+        model, rows_at_once = self.model, _ROWS_A_CORE * self.cores
+        hidden = None if self.progress else True
         with (
             open_catalog(source, model.survey, model.settings) as catalog,
-            catalog.counted_parts(scratch, _ROWS_A_CORE * self.cores) as (rows, parts),
-            tqdm(total=rows, unit="star", delay=1, disable=None if self.progress else True) as bar,
+            catalog.settled(path and path.parent, rows_at_once) as (choices, chunks),
+            tqdm(total=choices.rows, unit="star", delay=1, disable=hidden) as bar,
         ):
-            meta = {"comments": star_comments(catalog.layout.mock)}
-            tables: Iterator[Table] = (Table(self._fit(x, bar), meta=meta) for x in parts)
+            parts = (self._fit(clean(x, catalog.layout, choices), bar) for x in chunks)
+            stars = Output.of(parts, choices.rows, {"comments": star_comments(catalog.layout.mock)})
+            if self.keep_columns:
+                typed = keep or (path is not None and path.suffix.lower() != ".csv")
+                more, own = kept(catalog.tables, stars.headings, catalog.layout.repeated(), typed)
+                blocks = side_by_side(stars.blocks, own)
+                stars = stars._replace(headings=[*stars.headings, *more], blocks=blocks)
             if keep:
-                tables = iter(kept := list(tables))
+                stars = stars._replace(blocks=list(stars.blocks))
             if path:
-                write_parts(tables, rows, path)
+                stars.write(path)
         self._announce(path)
         if not keep:
             return None
-        table = kept[0] if len(kept) == 1 else vstack(kept, metadata_conflicts="silent")
-        table.meta = meta
+        table = stars.table()
         if self.keep_surfaces:
             grid = load_grid(model.settings)
             table["surface"] = np.concatenate(self.surfaces)

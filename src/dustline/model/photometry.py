@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-OK = "ok"
+from dustline.settings import Settings
+
+OK, DUPLICATE = "ok", "duplicate"
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,11 @@ class Catalog:
     parallax: np.ndarray  # mas, with Gaia's zero point taken off; NaN where there is none
     parallax_err: np.ndarray
     status: np.ndarray  # OK, or why the reader distrusts the row
+    rebuilt: Any = None  # true where two of the magnitudes were made of one colour
+
+    def __post_init__(self) -> None:
+        if self.rebuilt is None:
+            object.__setattr__(self, "rebuilt", np.zeros(len(self.l), bool))
 
     def __len__(self) -> int:
         return len(self.l)
@@ -30,4 +37,22 @@ class Catalog:
 
     @property
     def n_bands(self) -> np.ndarray:
-        return np.isfinite(self.mag).sum(axis=1)
+        return np.isfinite(self.mag).sum(axis=1) - (self.rebuilt > 0)
+
+    def duplicates(self) -> np.ndarray:
+        """The usable rows that have the position and the magnitudes of an earlier one."""
+        usable = np.flatnonzero(self.status == OK)
+        # Rounded, since two files may hold one star with different numbers of digits.
+        keys = (
+            np.c_[self.l.round(5), self.b.round(5), np.nan_to_num(self.mag).round(3)][usable] + 0.0
+        )
+        first = np.unique(keys.view(f"V{keys.itemsize * keys.shape[1]}"), return_index=True)[1]
+        repeats = np.zeros(len(self), bool)
+        repeats[np.delete(usable, first)] = True
+        return repeats
+
+
+def has_enough_bands(n_bands: np.ndarray, parallax: np.ndarray, settings: Settings) -> np.ndarray:
+    """A parallax may stand for one band, but it takes two to measure a reddening."""
+    counts = settings.parallax.use and settings.parallax.counts_as_band
+    return (n_bands + counts * np.isfinite(parallax) >= settings.min_bands) & (n_bands >= 2)

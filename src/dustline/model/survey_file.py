@@ -19,6 +19,8 @@ MAX_YAML_DEPTH = 20
 MAX_YAML_VALUES = 20_000  # with aliases expanded
 MIN_BANDS, MAX_BANDS = 3, 16
 AUTO, DEFAULT = "auto", "ps1"  # with no catalogue to look at, the first means the second
+ALIKE = (DEFAULT, "sdss", "des", "lsst")  # each has a g, an r and an i
+INSTRUMENTS = (*ALIKE, "2mass", "gaia", "wise")
 _INHERITED = ("bands", "errors", "selection", "columns", "epoch")
 _MOST_PLUSES = 8
 

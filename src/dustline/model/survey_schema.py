@@ -139,17 +139,28 @@ class PhotometryColumns(Section):
     err: Names = []
     ivar: Names = []
     snr: Names = []
+    flux: Names = []
+    flux_err: Names = []
     lim: Names = []
     unit: Names = []
+    zero_points: dict[str, float] = {}
+    spelled: dict[str, str] = {}
     deeper: float = 0.0
     forced: bool = False
     generic: bool = False
+    warning: str | None = None
 
     @model_validator(mode="after")
-    def _has_errors(self) -> Self:
-        if not (self.err or self.ivar or self.snr):
-            raise ValueError("'err' or 'ivar' or 'snr' is required")
+    def _flux_has_its_error(self) -> Self:
+        if bool(self.flux) != bool(self.flux_err):
+            raise ValueError("'flux' and 'flux_err' go together")
         return self
+
+
+class ColourColumns(Section):
+    bands: Annotated[list[str], Field(min_length=2, max_length=2), _must_be("two bands")]
+    value: Names
+    err: Names = []
 
 
 class RowTest(Section):
@@ -167,10 +178,11 @@ class RowTest(Section):
     no_bits: Bits | None = None
     letters: Annotated[str, Field(min_length=1)] | None = None
     bands: Names = []
+    part: int = Field(0, ge=0, le=10)
 
     @model_validator(mode="after")
     def _has_condition(self) -> Self:
-        if all(value in (None, []) for name, value in self if name != "column"):
+        if all(value in (None, []) for name, value in self if name not in ("column", "part")):
             raise ValueError("give a condition, such as 'above', 'below' or 'equals'")
         if bool(self.letters) != bool(self.bands):
             raise ValueError("'letters' and 'bands' go together")
@@ -210,6 +222,7 @@ class Columns(Section):
     position: list[PositionColumns] = []
     parallax: list[ParallaxColumns] = []
     photometry: list[PhotometryColumns] = []
+    colours: list[ColourColumns] = []
     galaxy: list[RowTest] = []
     bad_flags: list[RowTest] = []
     bad_band: list[RowTest] = []

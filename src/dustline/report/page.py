@@ -30,6 +30,7 @@ _MEANINGS = {
     "bad_parallax": "its parallax allows no distance",
     "unconverged": "its Markov chains disagree",
     **STATUSES,
+    "duplicate": "it has the position and the magnitudes of another row",
 }
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

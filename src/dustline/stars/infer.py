@@ -9,7 +9,7 @@ import numpy as np
 
 from dustline.model.extinction import Law
 from dustline.model.galaxy import MU_MAX
-from dustline.model.photometry import OK, Catalog
+from dustline.model.photometry import OK, Catalog, has_enough_bands
 from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES, percentile_columns
 from dustline.stars.evidence import ln_evidence_max
@@ -85,7 +85,8 @@ def infer_stars(
     """
     settings, n = model.settings, len(catalog)
     engine = _engine(settings.engine)
-    placed, measured = np.isfinite(catalog.l + catalog.b), catalog.n_bands >= settings.min_bands
+    placed = np.isfinite(catalog.l + catalog.b)
+    measured = has_enough_bands(catalog.n_bands, catalog.parallax, settings)
     rows, size = np.flatnonzero(placed & measured), _CHUNK[settings.engine]
 
     percentiles = np.full((n, len(PARAMETERS), len(PERCENTILES)), np.nan)

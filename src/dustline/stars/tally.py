@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from dustline.model.photometry import OK
+from dustline.model.photometry import DUPLICATE, OK
 
 WIDE_MU = 2.0  # a 68% interval that spans a factor of 2.5 in distance, as two peaks do
 log = logging.getLogger(__name__)
@@ -21,6 +21,8 @@ def concerns(statuses: Counter[str]) -> list[str]:
         ]
     if not statuses[OK]:
         return ["no row is a usable star: the status column says why"]
+    if statuses[DUPLICATE]:
+        return [f"{statuses[DUPLICATE]:,} rows repeat another (status duplicate): each counts once"]
     return []
 
 

@@ -38,11 +38,17 @@ columns:
   id: [2MASS, _2MASS]
   photometry:
     - {value: "{band}_m", err: ["{band}_msigcom", "{band}_cmsig", "{band}_msig", "{band}_m_err"]}
+    - value: ["{band}AperMag3", "{band}_1AperMag3", "{band}apmag3"]
+      err: ["{band}AperMag3Err", "{band}_1AperMag3Err", "e_{band}apmag3"]
+      warning: its J, H and K are UKIDSS's or VISTA's, and are taken for 2MASS's; they differ by a
+        few hundredths of a magnitude, and more for very red stars
   galaxy:
     - {column: [gal_contam, Xflg], equals: 1}  # it is in the catalogue of extended sources
+    - {column: mergedClass, equals: 1}          # UKIDSS and VISTA
   bad_flags:
     - {column: [gal_contam, Xflg], equals: 2}  # it lies on an extended source
     - {column: [mp_flg, Aflg], equals: 1}      # a known asteroid was there
   bad_band:
-    - {column: [ph_qual, Qflg], letters: EFUX, bands: [J, H, Ks]}  # a poor fit, or only a limit
+    - {column: [ph_qual, Qflg, Qfl, TWOMflag], letters: EFUX, bands: [J, H, Ks]}  # a poor fit, or only a limit
     - {column: [cc_flg, Cflg], letters: pcdsb, bands: [J, H, Ks]}  # an artefact, or a neighbour
+    - {column: TWOMflag, part: 3, letters: pcdsb, bands: [J, H, Ks]}

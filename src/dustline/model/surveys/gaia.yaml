@@ -9,8 +9,8 @@ checked_on_real_stars: true  # NGC 2477, NGC 3960 and M29
 epoch: 2016.0
 vizier:
   table: I/355/gaiadr3
-  columns: [Source, RA_ICRS, DE_ICRS, Plx, e_Plx, pmRA, pmDE, RUWE, Gmag, e_Gmag, BPmag, e_BPmag,
-            RPmag, e_RPmag, Gal]
+  columns: [Source, RA_ICRS, DE_ICRS, Plx, e_Plx, pmRA, e_pmRA, pmDE, e_pmDE, RUWE, nueff, pscol,
+            Gmag, e_Gmag, BPmag, e_BPmag, RPmag, e_RPmag, Gal]
 
 bands:
   BP:
@@ -43,15 +43,29 @@ columns:
   tags: [gaiadr3, gaiaedr3, gaiadr2, gdr3, gedr3, gdr2, dr3, edr3]
   id: [source_id, Source]
   photometry:
-    - value: "phot_{band}_mean_mag"
+    - &archive
+      value: "phot_{band}_mean_mag"
       err: ["phot_{band}_mean_mag_error", "phot_{band}_mean_mag_err", "e_{band}mag"]
       snr: "phot_{band}_mean_flux_over_error"
-    - {value: "{band}mag", err: "e_{band}mag", snr: "RF{band}", generic: true}  # VizieR
+      flux: "phot_{band}_mean_flux"
+      flux_err: "phot_{band}_mean_flux_error"
+    - &vizier
+      {value: "{band}mag", err: "e_{band}mag", snr: "RF{band}", flux: "F{band}", flux_err: "e_F{band}",
+       generic: true}
+    - <<: *archive
+      value: "phot_{band}_mean_flux"
+      zero_points: &zero_points {G: 25.6874, BP: 25.3385, RP: 24.7479}  # of 1 electron a second
+    - {<<: *vizier, value: "F{band}", zero_points: *zero_points}
+    - {value: "{band}", err: "e_{band}", spelled: {G: GAIAmag, BP: gaiabp, RP: gaiarp}}  # TESS's catalogue
+  colours:
+    - {bands: [G, RP], value: [g_rp, Gmag-RPmag]}
+    - {bands: [BP, G], value: [bp_g, BPmag-Gmag]}
+    - {bands: [BP, RP], value: [bp_rp, BPmag-RPmag], err: [e_bp_rp, bp_rp_err, bp_rp_error, e_BPmag-RPmag]}
   galaxy:
     - {column: [in_galaxy_candidates, Gal], equals: 1}
   # BP and RP are summed over a window, so a neighbour, a nebula or a galaxy adds to them.
   flux_excess:
-    zero_points: {G: 25.6874, BP: 25.3385, RP: 24.7479}
+    zero_points: *zero_points
     expected:  # their flux over G's, by BP − RP
       [[-1, 1.153], [0, 1.154], [0.5, 1.179], [1, 1.217], [1.5, 1.270], [2, 1.335], [2.5, 1.407],
        [3, 1.481], [4, 1.620], [7, 2.041]]

@@ -40,5 +40,6 @@ columns:
     - {column: [gal_contam, Xflg], equals: 2}  # it lies on an extended source
     - {column: [mp_flg, Aflg], equals: 1}      # a known asteroid was there
   bad_band:
-    - {column: [ph_qual, Qflg], letters: EFUX, bands: [J, H, Ks]}  # a poor fit, or only a limit
+    - {column: [ph_qual, Qflg, Qfl, TWOMflag], letters: EFUX, bands: [J, H, Ks]}  # a poor fit, or only a limit
     - {column: [cc_flg, Cflg], letters: pcdsb, bands: [J, H, Ks]}  # an artefact, or a neighbour
+    - {column: TWOMflag, part: 3, letters: pcdsb, bands: [J, H, Ks]}

@@ -48,7 +48,7 @@ bands:
 selection: {forced: true}  # a source found in one band is measured in all
 
 columns:
-  marks: [camcol, specObjID, probPSF, SDSS12, SDSS16]
+  marks: [camcol, specObjID, probPSF, SDSS12, SDSS16, TWOMflag]  # the last: TESS's catalogue
   photometry:  # SkyServer's shorthand g, err_g is among the names of every survey
     - {value: "psfMag_{band}", err: "psfMagErr_{band}"}
     - {value: "{band}pmag", err: "e_{band}pmag"}  # VizieR's PSF magnitudes

@@ -5,10 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dustline.catalogs.find_survey import with_survey
-from dustline.catalogs.match import match_tables
-from dustline.catalogs.read import read_catalog
-from dustline.catalogs.whole_table import read_whole
+from dustline.catalogs.match import match_sources, read_source
+from dustline.catalogs.read import read_catalog, with_survey
 from dustline.maps.query import look_up
 from dustline.model.extinction import filter_terms, terms_at
 from dustline.model.photometry import OK
@@ -53,7 +51,7 @@ def m29_by_survey(
     surveys: tuple[str, ...] = ("gaia", "ps1_public", "ps1_public+gaia"),
 ) -> dict[str, float]:
     """The median E at 1.6 kpc over Gaia's stars, in each survey's map with parallaxes."""
-    both = match_tables([read_whole(path, {}) for path in (ps1, gaia)], 1.0, union=False).table()
+    both = match_sources([read_source(path, {}) for path in (ps1, gaia)], 1.0).table()
     at, found = both[np.isfinite(both["gaia_Gmag"])], {}
     for survey in surveys:
         stars = gaia if survey == "gaia" else both

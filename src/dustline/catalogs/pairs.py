@@ -1,0 +1,133 @@
+"""Pair the stars of two catalogues by position, at one epoch."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from scipy.spatial import KDTree
+
+log = logging.getLogger("dustline")
+
+_ARCSEC = u.arcsec.to(u.rad)
+_SAMPLE = 20_000  # rows that measure the epoch, the chance of a match, and the offset
+_USUAL_EPOCHS = (2016.0, 2000.0)  # of a list that does not say: Gaia's, or SIMBAD's
+_FOR_DENSITY = 12  # sources around a row
+_SEARCH_ARCSEC, _PEAK_ARCSEC = 10.0, 0.5  # an offset is a peak this narrow, within this reach
+_LEAST_OFFSET_ARCSEC = 0.2
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Unit vectors in ICRS as [star, 3], which are NaN where there is no position."""
+
+    label: str
+    direction: np.ndarray
+    motion: np.ndarray  # a year; 0 where it is not known
+    epoch: float | None
+
+    @classmethod
+    def of(
+        cls, label: str, l: np.ndarray, b: np.ndarray, mas: np.ndarray, epoch: float | None
+    ) -> "Sky":
+        """`mas` is the proper motion as [(east, north), star]."""
+        direction = SkyCoord(l, b, unit="deg", frame="galactic").icrs.cartesian.xyz.value.T
+        motion = np.sum(mas[..., None] * _east_and_north(direction), axis=0) * u.mas.to(u.rad)
+        return cls(label, direction, np.nan_to_num(motion), epoch)
+
+    def at(self, epoch: float | None) -> np.ndarray:
+        return self.direction + self.motion * (epoch - self.epoch if epoch and self.epoch else 0)
+
+    def with_stars_of(self, other: "Sky", rows: np.ndarray, alone: np.ndarray) -> "Sky":
+        """With the motions of its partners at `rows`, and the other's stars that are `alone`."""
+        lent = (rows >= 0) & ~self.motion.any(axis=1)
+        motion = np.vstack([self.motion + lent[:, None] * other.motion[rows], other.motion[alone]])
+        direction = np.vstack([self.direction, other.at(self.epoch)[alone]])
+        return replace(self, direction=direction, motion=motion)
+
+
+def pair_up(
+    sky: Sky, other: Sky, radius_arcsec: float
+) -> tuple[Sky, Sky, np.ndarray, np.ndarray, str]:
+    """Each row's nearest source, which goes to the nearest row that wants it.
+
+    Returns the two with their epochs, each row's source or -1, their separations, and a report.
+    """
+    mine, known = (np.flatnonzero(np.isfinite(x.direction[:, 0])) for x in (sky, other))
+    some = slice(None, None, len(mine) // _SAMPLE + 1)
+    moving = [x.motion.any(axis=1).mean() for x in (sky, other)]
+
+    def meet(sky: Sky, other: Sky) -> tuple[float | None, np.ndarray, KDTree]:
+        """The one that knows more of its motions moves."""
+        epoch = (sky if moving[1] >= moving[0] else other).epoch
+        return epoch, sky.at(epoch)[mine], KDTree(other.at(epoch)[known])
+
+    def misfit(pair: tuple[Sky, Sky]) -> float:
+        _, ours, tree = meet(*pair)
+        return np.minimum(tree.query(ours[some])[0] / _ARCSEC, radius_arcsec).sum()
+
+    if any(moving) and (unknown := [x.label for x in (sky, other) if not x.epoch]):
+        tries = [
+            (replace(sky, epoch=sky.epoch or x), replace(other, epoch=other.epoch or y))
+            for x in _USUAL_EPOCHS
+            for y in _USUAL_EPOCHS
+        ]
+        guessed = min(dict(((x.epoch, y.epoch), (x, y)) for x, y in tries).values(), key=misfit)
+        years = [
+            f"{x.epoch:g}" for x, was in zip(guessed, (sky, other), strict=True) if not was.epoch
+        ]
+        log.warning(
+            f"{' and '.join(unknown)}: the epoch is guessed as {' and '.join(years)}; "
+            "give --epoch, with a year or auto for each catalogue"
+        )
+        sky, other = guessed
+    epoch, ours, tree = meet(sky, other)
+    chord, found = tree.query(ours)
+    arcsec = 2 * np.arcsin(np.minimum(chord / 2, 1)) / _ARCSEC
+    close = np.flatnonzero(arcsec <= radius_arcsec)
+    close = close[np.argsort(arcsec[close], kind="stable")]
+    close = close[np.unique(found[close], return_index=True)[1]]
+    rows, apart = np.full(len(sky.direction), -1), np.full(len(sky.direction), np.nan)
+    rows[mine[close]], apart[mine[close]] = known[found[close]], arcsec[close]
+
+    # Of the nearest sources, one may be the row's own and one marks the edge of the circle.
+    k = min(_FOR_DENSITY, len(known))
+    reach = np.maximum(tree.query(ours[some], [k])[0] / _ARCSEC, 1e-9)
+    missed = np.maximum(1 - (radius_arcsec / reach) ** 2, 0) ** max(k - 2, 0)
+    chance = (1 - missed.mean()) * len(mine) / len(rows)
+    steps = np.sum((tree.data[found[some]] - ours[some]) * _east_and_north(ours[some]), axis=2)
+    if (offset := _offset(steps.T / _ARCSEC, arcsec[some])) is not None:
+        log.warning(
+            f"{other.label} is offset by {offset[0]:+.2f} arcsec in RA and {offset[1]:+.2f} in "
+            "Dec: check the frames and the epochs, or widen the radius"
+        )
+    elif not len(close):
+        log.warning(f"{other.label}: no source matches; check that the fields overlap")
+    moved = f", at epoch {epoch:g}" if any(moving) else ""
+    note = (
+        f"{other.label}: {len(close):,} of {len(rows):,} rows ({len(close) / len(rows):.1%}) match "
+        f"within {radius_arcsec:g} arcsec{moved}; {chance:.1%} would by chance"
+    )
+    return sky, other, rows, apart, note
+
+
+def _east_and_north(direction: np.ndarray) -> np.ndarray:
+    ra = np.arctan2(direction[:, 1], direction[:, 0])
+    east = np.column_stack([-np.sin(ra), np.cos(ra), 0 * ra])
+    return np.array([east, np.cross(direction, east)])
+
+
+def _offset(steps: np.ndarray, arcsec: np.ndarray) -> np.ndarray | None:
+    """The place (east, north) where the steps to the nearest sources crowd, unless it is 0."""
+    steps = steps[arcsec < _SEARCH_ARCSEC][:2000]
+    if len(steps) < 5:
+        return None
+    apart = np.linalg.norm(steps[:, None] - steps, axis=2)
+    around = apart[np.argmax((apart < _PEAK_ARCSEC).sum(axis=1))]
+    peak = steps[around < 2 * _PEAK_ARCSEC]
+    # Steps to unrelated sources are spread out, and the next ring has three times the area.
+    unrelated = np.sum((around >= 2 * _PEAK_ARCSEC) & (around < 4 * _PEAK_ARCSEC)) / 3
+    offset, error = np.median(peak, axis=0), 1.25 * peak.std(axis=0).max() / np.sqrt(len(peak))
+    is_peak = len(peak) >= max(5, 4 * unrelated + 3)
+    return offset if is_peak and np.hypot(*offset) > max(_LEAST_OFFSET_ARCSEC, 4 * error) else None
