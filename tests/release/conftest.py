@@ -1,8 +1,12 @@
-"""These tests hold release 2b32545, and use only what its docs offered. See write_stored.py."""
+"""These tests hold release 2b32545, and use only what its docs offered. See write_stored.py.
+
+Each later release has a folder, named after its commit, with what it added.
+"""
 
 import os
 import subprocess
 import sys
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import matplotlib.figure
@@ -39,6 +43,24 @@ def blank_figures(monkeypatch):
             Path(file).touch()
 
     monkeypatch.setattr(matplotlib.figure.Figure, "savefig", save_nothing)
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run `dustline ...` in an empty folder, and return its stdout and stderr."""
+    (script,) = entry_points(group="console_scripts", name="dustline")
+    monkeypatch.chdir(tmp_path)
+
+    def run(words, *more, status=0):
+        try:
+            returned = script.load()([*words.split(), *map(str, more)])
+        except SystemExit as stop:
+            returned = stop.code
+        printed = capsys.readouterr()
+        assert returned == status, printed.err
+        return printed
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,6 @@ import json
 import re
 import subprocess
 import sys
-from importlib.metadata import entry_points
 
 import astropy.units as u
 import numpy as np
@@ -81,24 +80,6 @@ FILE_TARGETS = [
     "claims.csv",
     "report.html",
 ]
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Run `dustline ...` in an empty folder, and return its stdout and stderr."""
-    (script,) = entry_points(group="console_scripts", name="dustline")
-    monkeypatch.chdir(tmp_path)
-
-    def run(words, *more, status=0):
-        try:
-            returned = script.load()([*words.split(), *map(str, more)])
-        except SystemExit as stop:
-            returned = stop.code
-        printed = capsys.readouterr()
-        assert returned == status, printed.err
-        return printed
-
-    return run
 
 
 @pytest.mark.parametrize("name", OPTIONS)

@@ -7,7 +7,7 @@ code. With commit 2b32545 checked out in RELEASE:
 
 These tests describe the release, and so pass against it too:
 
-    PYTHONPATH=RELEASE/src python -m pytest tests/release --confcutdir tests/release
+    PYTHONPATH=RELEASE/src python -m pytest tests/release/test_*.py --confcutdir tests/release
 """
 
 import json
