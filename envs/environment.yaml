@@ -9,19 +9,21 @@ dependencies:
   - astropy >=7
   - astroquery >=0.4.9
   - dust_extinction >=1.5
-  - h5py >=3.10
-  - healpy >=1.17
-  - matplotlib-base >=3.8
+  - h5py >=3.11
+  - healpy >=1.17.1
+  - matplotlib-base >=3.10.7
   - numba >=0.61
   - numpy >=2
-  - pandas >=2.2
+  - pandas >=2.2.2
   - pooch >=1.8
-  - pyarrow >=16
+  - pyarrow >=17
   - pydantic >=2.8
   - pyyaml >=6
-  - requests >=2.28
+  - requests >=2.30
   - scipy >=1.13
-  - snakemake >=9
-  - speclite >=0.20
+  - snakemake >=9.11
+  - speclite >=1
   - tqdm >=4.66
   - pip
+  - pip:
+      - gaiadr3-zeropoint >=0.1.0
