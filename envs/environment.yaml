@@ -21,7 +21,7 @@ dependencies:
   - pyyaml >=6
   - requests >=2.30
   - scipy >=1.13
-  - snakemake >=9.11
+  - snakemake >=9.11.2
   - speclite >=1
   - tqdm >=4.66
   - pip
