@@ -1,8 +1,12 @@
 """`dustline fetch` through astroquery, against a server of our own on loopback."""
 
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from types import SimpleNamespace
 
+import astroquery
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
@@ -19,6 +23,10 @@ ERROR = (
     '<INFO name="Error" value="No server is available"/><INFO name="QUERY_STATUS" value="ERROR"/>'
 )
 OVERFLOW = '<INFO name="QUERY_STATUS" value="OVERFLOW">truncated result</INFO>'
+README = (
+    b'<TABLE name="ReadMeObj"><FIELD name="n" datatype="long"/>'
+    b"<DATA><TABLEDATA><TR><TD>1</TD></TR></TABLEDATA></DATA></TABLE>"
+)
 
 
 def votable(table, name, after=""):
@@ -77,6 +85,10 @@ def server(archive, monkeypatch):
             whole = votable(table, name)
             body = {
                 "empty": votable(table[:0], name),
+                "no table": re.sub(rb"<TABLE .*</TABLE>", b"", whole, flags=re.DOTALL),
+                "other table": votable(table, name + "2"),
+                "other empty table": votable(table[:0], "I/62C/catalog"),
+                "one more table": whole.replace(b"<RESOURCE>", b"<RESOURCE>" + README),
                 "page": b"<html><body>Down for maintenance</body></html>",
                 "error": votable(table[:0], name, ERROR),
                 "overflow": votable(table[:10], name, OVERFLOW),
@@ -147,11 +159,31 @@ def test_an_empty_reply(server, caplog):
         fetched(server, *["empty"] * 3)
 
 
+def test_a_table_that_was_not_asked_for_adds_no_rows(server, archive):
+    assert len(fetched(server, "one more table", survey="ps1")) == len(archive[PS1])
+
+
+def test_recorded_replies_tell_an_empty_cone_from_a_missing_table():
+    """astroquery's recording of a search around Sirius in many catalogues."""
+    recorded = Path(astroquery.__file__).parent / "vizier/tests/data/viz.xml"
+    reply = SimpleNamespace(ok=True, content=recorded.read_bytes())
+
+    def rows(table):
+        return len(fetch._parsed(reply, SimpleNamespace(catalog=table, columns=[]), table))
+
+    assert rows("I/62C/catalog") == 0 < rows("I/34/greenw2a") == rows("I/34")
+    with pytest.raises(fetch._BadReply, match="not I/3$"):
+        rows("I/3")
+
+
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
         ("status", "503"),
         ("page", "web page"),
+        ("no table", "has no table, not II/349/ps1"),
+        ("other table", "has II/349/ps12, not II/349/ps1"),
+        ("other empty table", "has I/62C/catalog, not II/349/ps1"),
         ("error", "No server is available"),
         ("cut", "cut short"),
         ("dropped", "cut short"),

@@ -131,7 +131,7 @@ def _with_retries(client: _Client, centre: SkyCoord, radius_deg: float, source: 
             reply = client.query_region_async(
                 centre, radius=radius_deg * u.deg, frame="icrs", cache=False
             )
-            return _parsed(reply, client.columns, source)
+            return _parsed(reply, client, source)
         except requests.Timeout:
             cause = f"no answer within {client.TIMEOUT:g} s"
         except requests.exceptions.ChunkedEncodingError:
@@ -149,7 +149,7 @@ def _with_retries(client: _Client, centre: SkyCoord, radius_deg: float, source: 
     )
 
 
-def _parsed(reply: requests.Response, columns: list[str], source: str) -> Table:
+def _parsed(reply: requests.Response, client: _Client, source: str) -> Table:
     """astroquery's own parser passes over an error page, and over a table that a limit cut off."""
     if not reply.ok:
         raise _BadReply(f"HTTP status {reply.status_code}")
@@ -160,20 +160,28 @@ def _parsed(reply: requests.Response, columns: list[str], source: str) -> Table:
     try:
         with warnings.catch_warnings(action="ignore"):
             document = votable.parse(io.BytesIO(reply.content), verify="ignore", invalid="mask")
-            tables = [x.to_table(use_names_over_ids=True) for x in document.iter_tables()]
+            names = [x.name or "" for x in document.iter_tables() if x.fields]
+            ours = (x for x in document.iter_tables() if _is_of(x.name or "", client.catalog))
+            tables = [x.to_table(use_names_over_ids=True) for x in ours if x.fields]
     except Exception as error:  # astropy raises many kinds on bad XML
         raise _BadReply(f"the reply is corrupt: {error}") from error
     infos = [(x.name.lower(), x.value or "") for x in document.iter_info()]
-    tables = [table for table in tables if len(table)]
     rows = sum(map(len, tables))
     if rows >= MAX_ROWS or any(x == "OVERFLOW" or "truncated" in x for _, x in infos):
         raise _TooManyRows(rows)
     errors = [text for name, text in infos if name == "error"]
     if errors or ("query_status", "ERROR") in infos:
         raise _BadReply(f"VizieR reports an error: {' '.join(errors)}")
+    if not tables:  # for an empty cone, VizieR sends the table's columns and no rows
+        raise _BadReply(f"the reply has {' and '.join(names) or 'no table'}, not {client.catalog}")
     if any(name == "matches" and x.isdigit() and int(x) > rows for name, x in infos):
         raise _BadReply("the reply has fewer rows than it counts")
-    table = vstack(tables, metadata_conflicts="silent") if tables else Table()
-    if rows and (absent := [name for name in columns if name not in table.colnames]):
+    table = vstack([x for x in tables if len(x)], metadata_conflicts="silent") if rows else Table()
+    if rows and (absent := [name for name in client.columns if name not in table.colnames]):
         log.warning(f"{source} came without the columns {', '.join(absent)}")
     return table
+
+
+def _is_of(name: str, asked: str) -> bool:
+    """A survey file may ask for a table, for its catalogue, or for an acronym such as 2MASS."""
+    return "/" not in asked or f"{name}/".lower().startswith(asked.lower().strip("/") + "/")
