@@ -1,6 +1,7 @@
 import re
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -81,6 +82,34 @@ def test_des_and_lsst_agree_with_their_direct_transformation(templates):
     ]
     actual = survey("lsst").absolute_magnitudes(templates)[dwarfs].T[1:5]
     np.testing.assert_allclose(actual, expected, atol=0.03)  # each of the three has 0.01 to 0.02
+
+
+def test_lsst_follows_the_relations_of_rtn_099():
+    """Its sections 1.2.3 and 1.3.6, over the whole range of each."""
+    step = np.linspace(0, 1, 511)
+    sdss, ps1 = -1.1 + 5.1 * step, -0.7 + 3.6 * step  # g - i
+    known = {"sdss_u": 0 * step, "sdss_g": sdss, "sdss_i": 0 * step, "ps1_g": ps1}
+    known |= {"ps1_r": 0 * step, "ps1_i": 0 * step, "ps1_z": 0.3 - 1.1 * step}
+    known["ps1_y"] = known["ps1_z"] + 0.3 - 0.8 * step
+    stars = SimpleNamespace(magnitudes=known)
+    u, *grizy = survey("lsst").absolute_magnitudes(stars).T
+
+    pieces = [[-0.534, -1.338, -0.733], [-0.015, 0.176, -0.272], [-0.006, -0.133, -0.079]]
+    error = abs(
+        u - np.choose(np.digitize(sdss, [-0.4, 0.8]), [np.polyval(x, sdss) for x in pieces])
+    )
+    at_a_step = np.minimum(abs(sdss + 0.4), abs(sdss - 0.8)) < 0.02
+    assert error[~at_a_step].max() < 0.007 and error.max() < 0.045
+
+    g, r, i, z, y = survey("ps1_public").absolute_magnitudes(stars).T
+    expected = [
+        g + 0.036 * (g - i) + 0.019,
+        r - 0.004 * (g - i) + 0.001,
+        i - 0.014 * (g - i) + 0.016,
+        z - 0.017 * (i - z) - 0.004,
+        y - 0.040 * (z - y) + 0.010,
+    ]
+    np.testing.assert_allclose(grizy, expected, atol=0.001)
 
 
 def test_a_transformation_and_a_table(own, templates, tmp_path):

@@ -179,7 +179,7 @@ def _from_numbers(name: str, given: list[float] | float, r_v: float) -> np.ndarr
 
 
 def _transformed(name: str, template: dict[str, Any], templates: Templates) -> np.ndarray:
-    """A template band, or a sum of their fluxes, plus a polynomial in a template colour."""
+    """A template band, or a sum of their fluxes, plus a function of a template colour."""
     known, mix = templates.magnitudes, template.get("mix") or {template["base"]: 1}
     blue, red = template.get("colour", [min(mix)] * 2)
     for band in (*mix, blue, red):
@@ -189,6 +189,8 @@ def _transformed(name: str, template: dict[str, Any], templates: Templates) -> n
             )
     colour = np.clip(known[blue] - known[red], *sorted(template.get("colour_range", [-99, 99])))
     shift = template.get("offset", 0) + np.polyval(template.get("terms", [0])[::-1], colour)
+    if "points" in template:
+        shift = shift + np.interp(colour, *np.transpose(sorted(template["points"])))
     if "base" in template:
         return known[template["base"]] + shift
     return shift - 2.5 * np.log10(sum(x * 10 ** (-0.4 * known[band]) for band, x in mix.items()))

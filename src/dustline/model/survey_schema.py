@@ -54,6 +54,7 @@ class Template(Section):
     colour: Colour | None = None
     terms: Terms | None = None
     colour_range: Range | None = None
+    points: Annotated[list[Range], Field(min_length=2)] | None = None
     mix: Annotated[dict[str, Positive], Field(min_length=1)] | None = None
     table: str | None = None
     column: str | None = None
@@ -65,11 +66,9 @@ class Template(Section):
             raise ValueError(f"{min(others)!r} cannot go with 'table'")
         if len(given & {"base", "mix", "table"}) != 1:
             raise ValueError("one of 'base', 'mix' and 'table' is required")
-        for name, needed in {
-            "colour": "terms",
-            "colour_range": "colour",
-            "column": "table",
-        }.items():
+        if "colour" in given and not given & {"terms", "points"}:
+            raise ValueError("'colour' needs 'terms' or 'points'")
+        for name, needed in dict(colour_range="colour", points="colour", column="table").items():
             if name in given and needed not in given:
                 raise ValueError(f"{name!r} needs {needed!r}")
         return self

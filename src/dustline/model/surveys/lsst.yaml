@@ -2,7 +2,8 @@ name: lsst
 description: The Rubin Observatory's LSST, ugrizy. Mocks have the depth of one visit.
 sources: >-
   grizy from PS1 and u from SDSS: Rubin's RTN-099 (February 2026), for the commissioning camera.
-  u is approximate: one cubic through its two synthetic pieces, which have 0.05 mag of scatter.
+  u is approximate: the note's three pieces are synthetic, and have 0.02 to 0.06 mag of scatter.
+  They step by 0.06 and 0.05 mag where they meet, so each step is spread over 0.04 mag of g - i.
   Extinction: Schlafly & Finkbeiner (2011), Table 6. Mock limits: one visit, from Rubin's
   SMTN-002. Limits: the ten-year design depths of Ivezić et al. (2019); saturation: the usual
   figures for 15 s; both are quoted at second hand. The errors and the shape of the selection
@@ -13,8 +14,10 @@ epoch: 2026.0
 bands:  # the transformations start from the public PS1 releases: `offset` is that of ps1_public
   u:
     template:
-      {base: sdss_u, colour: [sdss_g, sdss_i], terms: [-0.222, 0.12, -0.136, 0.02],
-       colour_range: [0.2, 3.5]}
+      {base: sdss_u, colour: [sdss_g, sdss_i],
+       points: [[-1.1, 0.093], [-0.9, 0.039], [-0.75, -0.03], [-0.6, -0.122], [-0.42, -0.265],
+                [-0.38, -0.341], [0.2, -0.237], [0.78, -0.144], [0.82, -0.192], [2, -0.369],
+                [3, -0.532], [4, -0.707]]}
     filter: lsst_u
     paper_extinction: [5.243, 4.145, 3.652, 3.373]
     limit: 26.1
