@@ -1,6 +1,5 @@
 """From a map's E to the extinction of a Sun-like star in a band, by the law that made the map."""
 
-import json
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +9,10 @@ import h5py
 import numpy as np
 
 from dustline.errors import InputError
+from dustline.maps import decaps
 from dustline.maps.pixels import locate
 from dustline.maps.query import Footprint
-from dustline.maps.store import LAW
+from dustline.maps.store import LAW, read_cells, stored_config
 from dustline.model.extinction import R_V_AXIS, extinction_of, filter_terms, terms_at
 from dustline.model.survey import R_V, Survey, load_survey
 from dustline.settings import load_settings
@@ -74,8 +74,8 @@ def band_law(file: h5py.File, band: str) -> BandLaw:
     """`band` is V, a template band such as ps1_g, or a band of the map's own survey."""
     if "config" not in file.attrs:
         return _published_law(file, band)
+    config = stored_config(file)
     try:
-        config = json.loads(file.attrs["config"])
         stored = config.get("extinction", {"law": "paper"})  # the first release had no other
         papers = stored["law"] == "paper"
         r_v = float(config["r_v"] or (R_V[1] if papers else stored["r_v_mean"]))
@@ -104,9 +104,16 @@ def band_law(file: h5py.File, band: str) -> BandLaw:
     return BandLaw(band, filter_terms()[band], r_v, Footprint(laws), source)
 
 
+def to_sfd_scale(file: h5py.File) -> float:
+    """The factor that takes a map's E to the E which gives the same A_V in dustline's model."""
+    if not decaps.is_decaps(file):
+        return 1.0
+    return decaps.R_V / float(terms_at(filter_terms()["V"][:, None], decaps.R_V)[0, 0])
+
+
 def stored_laws(file: h5py.File) -> np.ndarray:
     """The records of LAW, of which an older map has none."""
-    return file["extinction_law"][:] if "extinction_law" in file else np.zeros(0, LAW)
+    return read_cells(file, "extinction_law") if "extinction_law" in file else np.zeros(0, LAW)
 
 
 def _stored_survey(config: dict[str, Any], extinction: dict[str, Any]) -> Survey | None:
@@ -137,6 +144,9 @@ def _check_known(band: str, survey: Survey | None = None) -> None:
 def _published_law(file: h5py.File, band: str) -> BandLaw:
     """A whole map is known by its shape, and a part of one by its name or its samples and nodes."""
     _check_known(band)
+    if decaps.is_decaps(file):
+        source = f"the DECaPS map's A_V at R_V = {decaps.R_V}"
+        return _from_vector(band, {"V": decaps.R_V}, decaps.R_V, source)
     shape, name = file["samples"].shape, Path(file.filename).name.lower()
     years = [year for year, whole in _SHAPES.items() if shape[0] == whole[0]]
     years += [year for year in _SHAPES if f"bayestar{year}" in name or f"star{year[2:]}." in name]

@@ -2,6 +2,8 @@
 
 import math
 import shutil
+import tempfile
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -14,15 +16,8 @@ from dustline.errors import InputError
 from dustline.files import written_aside
 from dustline.maps.bounds import Box, bounding_box, pixel_size_deg
 from dustline.maps.pixels import locate
-from dustline.maps.query import (
-    MapFootprint,
-    block_rows,
-    interpolate,
-    percentiles,
-    read_samples,
-    stored_moduli,
-)
-from dustline.maps.store import SFD_SCALE
+from dustline.maps.query import MapFootprint, block_rows, interpolate, percentiles
+from dustline.maps.store import read_samples, scale_note, stored_moduli, stored_samples
 
 MAX_BYTES = 4_000_000_000
 _TYPES = [np.dtype(kind) for kind in (">f4", ">f4", "u1")]  # value, uncertainty, reliable
@@ -56,27 +51,47 @@ def export_cube(
 
     Its pixels are half as wide as the map's finest, unless `pixel_arcmin` is given.
     """
-    pixels, nodes = file["pixel_info"][:], stored_moduli(file)
+    footprint, nodes = MapFootprint(file), stored_moduli(file)
+    pixels, finest = footprint.outline()
     if not len(pixels) or len(nodes) < 2:
         raise InputError(f"{file.filename} has no profile to export: see its report for the cause")
     mu = np.linspace(nodes[0], nodes[-1], len(nodes))  # a WCS needs even steps
     planes = (mu[1:] + mu[:-1]) / 2 if density else mu
     box = bounding_box(pixels)
-    step = pixel_arcmin / 60 if pixel_arcmin else float(pixel_size_deg(pixels["nside"].max())) / 2
+    step = pixel_arcmin / 60 if pixel_arcmin else float(pixel_size_deg(finest)) / 2
     sky = _sky(box, step)
     _refuse_too_large(box, step, len(planes), output)
 
-    area, footprint = sky.rows * sky.columns, MapFootprint(file)
-    with written_aside(output) as aside, aside.open("wb") as stream:
-        starts = _lay_out(stream, _headers(sky, planes, mu[1] - mu[0], density))
-        block = _BLOCK_VOXELS // len(planes)
+    area, block = sky.rows * sky.columns, _BLOCK_VOXELS // len(planes)
+
+    def blocks() -> Iterator[tuple[int, np.ndarray]]:
         for first in range(0, area, block):
-            cells = locate(*sky.positions(np.arange(first, min(first + block, area))))
+            yield first, locate(*sky.positions(np.arange(first, min(first + block, area))))
+
+    shown = np.zeros(len(stored_samples(file)) + 1, bool)  # the last is row -1
+    for _, cells in blocks():
+        shown[footprint.rows(cells)] = True
+    rows = np.append(-1, np.flatnonzero(shown[:-1]))
+    # The cube's order would meet each chunk of the map many times. So the pixels are worked out in
+    # the map's order, and wait in a scratch file.
+    with (
+        written_aside(output) as aside,
+        aside.open("wb") as stream,
+        tempfile.TemporaryFile(dir=aside.parent) as scratch,
+    ):
+        for columns in _columns(file, footprint, rows[1:], mu, planes, density):
+            scratch.write(columns.astype(np.float32).tobytes())
+        scratch.flush()
+        starts = _lay_out(stream, _headers(sky, planes, mu[1] - mu[0], density, scale_note(file)))
+        for first, cells in blocks():
             needed, member = np.unique(footprint.rows(cells), return_inverse=True)
-            cubes = _columns(file, pixels, needed, mu, planes, density)
+            shape = (len(rows), len(_TYPES), len(planes))
+            cubes = np.memmap(scratch, np.float32, "r", shape=shape)[np.searchsorted(rows, needed)]
             masks = (True, True, footprint.has_stars(cells))
-            for start, kind, cube, mask in zip(starts, _TYPES, cubes, masks, strict=True):
-                for k, plane in enumerate(cube.T):
+            for start, kind, cube, mask in zip(
+                starts, _TYPES, cubes.transpose(1, 2, 0), masks, strict=True
+            ):
+                for k, plane in enumerate(cube):
                     stream.seek(start + (k * area + first) * kind.itemsize)
                     stream.write((plane[member] * mask).astype(kind).tobytes())
     return len(planes), sky.rows, sky.columns
@@ -116,34 +131,37 @@ def _refuse_too_large(box: Box, step: float, planes: int, output: Path) -> None:
 
 def _columns(
     file: h5py.File,
-    pixels: np.ndarray,
+    footprint: MapFootprint,
     rows: np.ndarray,
     mu: np.ndarray,
     planes: np.ndarray,
     density: bool,
-) -> np.ndarray:
-    """The value, its uncertainty and its reliability, as [3, row, plane]. Row -1 is blank."""
-    cubes = np.full((3, len(rows), len(planes)), np.nan, np.float32)
-    cubes[2] = 0
+) -> Iterator[np.ndarray]:
+    """The value, its uncertainty and its reliability, as blocks of [row, 3, plane].
+
+    A blank row comes before those that are asked for.
+    """
+    yield np.repeat([[[np.nan], [np.nan], [0]]], len(planes), axis=2)
     nodes, block = stored_moduli(file), block_rows(file)
     depth_kpc = np.diff(10 ** (mu / 5 - 2))
-    for start in range(np.searchsorted(rows, 0), len(rows), block):
-        part = slice(start, start + block)
-        n, info = len(rows[part]), pixels[rows[part], None]
+    for start in range(0, len(rows), block):
+        n = len(part := rows[start : start + block])
         member = np.repeat(np.arange(n), len(mu))
-        ebv = interpolate(read_samples(file, rows[part]), member, nodes, np.tile(mu, n))
+        ebv = interpolate(read_samples(file, part), member, nodes, np.tile(mu, n))
         ebv = ebv.reshape(n, len(mu), -1)
         low, median, high = np.moveaxis(percentiles(ebv), -1, 0)
         if density:
             # Where the samples disagree on a cloud's slice, the medians of the steps would lose it.
             median = np.diff(median) / depth_kpc
             low, _, high = np.moveaxis(percentiles(np.diff(ebv, axis=1)), -1, 0) / depth_kpc
-        reliable = (info["DM_reliable_min"] <= planes) & (planes <= info["DM_reliable_max"])
-        cubes[:, part] = median, (high - low) / 2, reliable
-    return cubes
+        near, far = (footprint.field(f"DM_reliable_{x}", part, np.nan) for x in ("min", "max"))
+        reliable = (near[:, None] <= planes) & (planes <= far[:, None])
+        yield np.stack([median, (high - low) / 2, reliable], axis=1)
 
 
-def _headers(sky: _Sky, planes: np.ndarray, mu_step: float, density: bool) -> list[fits.Header]:
+def _headers(
+    sky: _Sky, planes: np.ndarray, mu_step: float, density: bool, scale: str
+) -> list[fits.Header]:
     nearest = 10 ** (planes[0] / 5 + 1)
     # Off the equator, a reference point would tilt the plate carrée.
     axes = [
@@ -166,7 +184,7 @@ def _headers(sky: _Sky, planes: np.ndarray, mu_step: float, density: bool) -> li
             keys = (f"{key}{n}" for key in ("CTYPE", "CUNIT", "CRVAL", "CRPIX", "CDELT"))
             header.update(dict(zip(keys, axis, strict=True)))
         header.update(BUNIT=unit, CREATOR=f"dustline {version('dustline')}")
-        header.extend(("COMMENT", text) for text in (meaning, *SFD_SCALE.partition(", ")[::2]))
+        header.extend(("COMMENT", text) for text in (meaning, *scale.partition(", ")[::2]))
         headers.append(header)
     return headers
 

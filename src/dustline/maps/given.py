@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from threading import Lock
 from typing import Any
 
 import h5py
@@ -11,11 +12,13 @@ import numpy as np
 from dustline.dust.cube import scatter_blur
 from dustline.dust.feedback import reported
 from dustline.dust.scatter import Patchiness, scatter_of
-from dustline.errors import InputError
 from dustline.kernels.histograms import quantiles
+from dustline.maps.bands import stored_laws, to_sfd_scale
+from dustline.maps.chunks import read_rows
 from dustline.maps.laws import law_at_cells
 from dustline.maps.pixels import locate
-from dustline.maps.query import find_rows
+from dustline.maps.query import MapFootprint
+from dustline.maps.store import read_samples, stored_moduli
 from dustline.model.extinction import Law
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
@@ -38,21 +41,27 @@ def infer_given_map(
     usable stars lie outside it.
     """
     cells = locate(catalog.l, catalog.b)
-    pixels = find_rows(file["pixel_info"][:], cells)
+    pixels = MapFootprint(file).rows(cells)
     law = model.prior_law
     if gives_law(file, model):
-        law = law_at_cells(file["extinction_law"][:], cells, model)
+        law = law_at_cells(stored_laws(file), cells, model)
     r_v, sigma = (np.broadcast_to(part, len(catalog)) for part in law)
     order = np.argsort(pixels, kind="stable")
+    nodes, scale, reading = stored_moduli(file), to_sfd_scale(file), Lock()
 
     def fit(rows: np.ndarray) -> tuple[StarFits, np.ndarray]:
+        needed = np.unique(pixels[rows][pixels[rows] >= 0])
+        with reading:  # in turn, or the threads would push each other's chunks out of the cache
+            samples, patchiness = scale * read_samples(file, needed), _patchiness(file, needed)
         law = Law(r_v[rows], sigma[rows])
         fits = infer_stars(catalog[rows], model, law=law, keep_surfaces=True)
         given = fits.percentiles[:, :2].copy()
-        for pixel in np.unique(pixels[rows]):
+        for pixel, profiles, patchy in zip(needed, samples, patchiness, strict=True):
             here = (pixels[rows] == pixel) & (fits.status == OK)
-            if pixel >= 0 and here.any():
-                given[here] = _given_pixel(fits[here], file, int(pixel), model)
+            if here.any():
+                if not np.isfinite(profiles).all():
+                    raise RuntimeError(f"the samples of pixel {pixel} are not all numbers")
+                given[here] = _given_pixel(fits[here], nodes, profiles, patchy, model)
         on_rows(len(rows))
         return fits if keep_surfaces else replace(fits, surfaces=None), given
 
@@ -68,13 +77,20 @@ def gives_law(file: h5py.File, model: Model) -> bool:
     return "extinction_law" in file and model.settings.r_v is None and not model.survey.law_is_fixed
 
 
-def _given_pixel(fits: StarFits, file: h5py.File, pixel: int, model: Model) -> np.ndarray:
+def _patchiness(file: h5py.File, pixels: np.ndarray) -> list[Patchiness]:
+    if "patchiness" not in file:
+        return [Patchiness()] * len(pixels)
+    stored = read_rows(file["patchiness"], pixels)
+    if not (stored[:, 0] > 0).all():
+        raise RuntimeError("some of its /patchiness was zeroed")
+    return [Patchiness(*pair) for pair in stored.tolist()]
+
+
+def _given_pixel(
+    fits: StarFits, nodes: np.ndarray, samples: np.ndarray, patchiness: Patchiness, model: Model
+) -> np.ndarray:
     assert fits.surfaces is not None
-    samples, nodes = file["samples"][pixel], file["pixel_info"].attrs["DM_bin_edges"]
-    if not np.isfinite(samples).all():
-        raise InputError(f"{file.filename}: the samples of pixel {pixel} are not all numbers")
-    known = file["patchiness"][pixel].tolist() if "patchiness" in file else ()
-    prior = reddening_prior(nodes, samples, fits.surfaces.grid, model, Patchiness(*known))
+    prior = reddening_prior(nodes, samples, fits.surfaces.grid, model, patchiness)
     return reported(*_condition(fits.surfaces, prior), fits, model)
 
 

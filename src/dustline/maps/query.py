@@ -1,12 +1,15 @@
 """Reddening at any position and distance, reading only the pixels that are asked for."""
 
+import math
 from collections import Counter
 
 import h5py
 import healpy
 import numpy as np
 
+from dustline.maps.decaps import DecapsPixels, is_decaps
 from dustline.maps.pixels import NOWHERE, cells_in_pixel, centres, locate
+from dustline.maps.store import CELL, read_cells, read_samples, stored_moduli, stored_samples
 from dustline.percentiles import PERCENTILES, percentile_columns
 
 _ENDS = ("min", "max")
@@ -33,16 +36,41 @@ class Footprint:
         return np.where((offsets >= 0) & (offsets < self._sizes[place]), self.order[place], -1)
 
 
-class MapFootprint(Footprint):
+class MapFootprint:
     """A map's pixels, and which of their sky has stars: all of it, if the map does not say."""
 
     def __init__(self, file: h5py.File) -> None:
-        super().__init__(file["pixel_info"][:])
-        self.starred_cells = file["footprint"][:] if "footprint" in file else self.pixels
-        self._starred = Footprint(self.starred_cells) if "footprint" in file else self
+        self._decaps = DecapsPixels(file["pixel_info"]) if is_decaps(file) else None
+        self.pixels = np.zeros(0, CELL) if self._decaps else read_cells(file, "pixel_info")
+        self._all = self._starred = Footprint(self.pixels)
+        if "footprint" in file:
+            self._starred = Footprint(read_cells(file, "footprint"))
+        self.starred_cells = self._starred.pixels
+
+    def rows(self, cells: np.ndarray) -> np.ndarray:
+        return (self._decaps or self._all).rows(cells)
+
+    def field(self, name: str, rows: np.ndarray, outside: float | bool) -> np.ndarray:
+        """A field of /pixel_info. The published maps lack some, which then count as `outside`."""
+        column, inside = np.full(len(rows), outside), rows >= 0
+        if self._decaps and (values := self._decaps.field(name, rows[inside])) is not None:
+            column[inside] = values
+        elif name in (self.pixels.dtype.names or ()):
+            column[inside] = self.pixels[name][rows[inside]]
+        return column
 
     def has_stars(self, cells: np.ndarray) -> np.ndarray:
+        if self._decaps:
+            return ~self.field("infilled", self.rows(cells), True)
         return self._starred.rows(cells) >= 0
+
+    def outline(self) -> tuple[np.ndarray, int]:
+        """Records that cover the map, and its finest nside."""
+        if not self._decaps:
+            return self.pixels, int(self.pixels["nside"].max(initial=1))
+        nside, index = self._decaps.outline()
+        cells = np.rec.fromarrays([np.full(len(index), nside), index], dtype=CELL)
+        return cells, self._decaps.nside
 
     def place_with_stars(self, pixel: np.void) -> tuple[float, float]:
         """The l and b of the cell with stars that is nearest to the middle of those of a pixel."""
@@ -61,14 +89,7 @@ def find_rows(pixels: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 def block_rows(file: h5py.File) -> int:
     """How many pixels' samples to read at a time."""
-    return max(1, _BLOCK_VALUES // int(np.prod(file["samples"].shape[1:])))
-
-
-def read_samples(file: h5py.File, rows: np.ndarray | slice) -> np.ndarray:
-    try:
-        return file["samples"][rows]
-    except OSError as error:  # or a file that is being written would get the blame
-        raise RuntimeError(str(error)) from error
+    return max(1, _BLOCK_VALUES // math.prod(stored_samples(file).shape[1:]))
 
 
 def look_up(
@@ -84,43 +105,42 @@ def look_up(
     Pass the map's `footprint` to save reading it again at each of many calls.
     """
     footprint = footprint or MapFootprint(file)
-    pixels = footprint.pixels
     cells = np.where(np.isnan(mu), NOWHERE, locate(l, b))
-    order = np.argsort(cells)
-    rows = footprint.rows(cells[order])
-    order, rows = order[rows >= 0], rows[rows >= 0]
+    order = np.argsort(cells)  # a search is faster for sorted cells
+    rows, starred = np.empty(len(l), int), np.empty(len(l), bool)
+    rows[order], starred[order] = footprint.rows(cells[order]), footprint.has_stars(cells[order])
+    order = order[rows[order] >= 0]
+    order = order[np.argsort(rows[order], kind="stable")]  # so that no chunk is met again
 
     ebv = np.full((len(PERCENTILES), len(l)), np.nan, np.float32)
     nodes, block = stored_moduli(file), block_rows(file)
-    for start in range(0, len(rows), block):
+    for start in range(0, len(order), block):
         positions = order[start : start + block]
-        needed, member = np.unique(rows[start : start + block], return_inverse=True)
-        at_mu = interpolate(read_samples(file, needed), member, nodes, mu[positions])
+        needed, member = np.unique(rows[positions], return_inverse=True)
+        wanted, before = np.zeros((len(needed), len(nodes)), bool), _place(nodes, mu[positions])[0]
+        wanted[member, before] = wanted[member, before + 1] = True
+        at_mu = interpolate(read_samples(file, needed, wanted), member, nodes, mu[positions])
         ebv[:, positions] = percentiles(at_mu).T
 
-    def info(name: str, outside: float | bool) -> np.ndarray:
-        column = np.full(len(l), outside)
-        if name in (pixels.dtype.names or ()):  # the authors' own maps have no at_edge
-            column[order] = pixels[name][rows]
-        return column
-
-    nearest, farthest = (info(f"DM_reliable_{end}", np.nan) for end in _ENDS)
-    starred = np.zeros(len(l), bool)
-    starred[order] = footprint.has_stars(cells[order])
+    nearest, farthest = (footprint.field(f"DM_reliable_{end}", rows, np.nan) for end in _ENDS)
+    starred &= rows >= 0
     return {
         **percentile_columns("ebv", ebv.T),
         "reliable": starred & (nearest <= mu) & (mu <= farthest),
         "has_stars": starred,
-        "converged": info("converged", False),
-        "at_edge": info("at_edge", False),
-        "n_stars": info("n_stars", 0),
+        "converged": footprint.field("converged", rows, False),
+        "at_edge": footprint.field("at_edge", rows, False),
+        "n_stars": footprint.field("n_stars", rows, 0),
         "DM_reliable_min": nearest,
         "DM_reliable_max": farthest,
     }
 
 
-def stored_moduli(file: h5py.File) -> np.ndarray:
-    return np.asarray(file["pixel_info"].attrs["DM_bin_edges"], float)
+def _place(nodes: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The node before each μ, and the share of the way from it to the next."""
+    place = np.interp(mu, nodes, np.arange(len(nodes)))
+    before = np.minimum(place.astype(np.intp), len(nodes) - 2)
+    return before, (place - before).astype(np.float32)
 
 
 def interpolate(
@@ -130,14 +150,13 @@ def interpolate(
 
     Each sample is linear in μ between nodes, linear in distance before them, and flat beyond.
     """
-    place = np.interp(mu, nodes, np.arange(len(nodes)))
-    before = np.minimum(place.astype(np.intp), len(nodes) - 2)
+    before, share = _place(nodes, mu)
     by_node = samples.transpose(0, 2, 1)
     if len(member) > 8 * len(samples):  # worth a copy that makes each gathered row contiguous
         by_node = np.ascontiguousarray(by_node)
     near, ebv = by_node[member, before], by_node[member, before + 1]
     ebv -= near
-    ebv *= (place - before).astype(np.float32)[:, None]
+    ebv *= share[:, None]
     ebv += near
     ebv *= (10 ** (np.minimum(mu - nodes[0], 0) / 5)).astype(np.float32)[:, None]
     return ebv
@@ -159,7 +178,7 @@ def count_troubles(found: dict[str, np.ndarray], asked: np.ndarray | bool = True
     troubles = {
         "without a usable position or distance, so E is NaN": ~inside & np.logical_not(asked),
         "outside the map's footprint, so E is NaN": ~inside & asked,
-        "in a part of a pixel that has no stars, so E is that of the rest": starless,
+        "in a pixel or a part of a pixel that has no stars, so E is that nearby": starless,
         f"outside {_RELIABLE_RANGE}, where few stars constrain E": (
             found["has_stars"] & ~found["reliable"]
         ),

@@ -17,8 +17,7 @@ from dustline.catalogs.clean_rows import STATUSES
 from dustline.maps import UNUSED_SETTINGS
 from dustline.maps.bounds import pixel_size_deg
 from dustline.maps.fit import Shown
-from dustline.maps.query import stored_moduli
-from dustline.maps.store import SFD_SCALE, open_map
+from dustline.maps.store import SFD_SCALE, open_map, stored_moduli
 from dustline.report import map_figures, style, viewer
 from dustline.settings import Settings
 from dustline.stars.tally import concerns

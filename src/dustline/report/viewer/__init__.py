@@ -11,8 +11,8 @@ import numpy as np
 
 from dustline.maps.bounds import bounding_box
 from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, centres
-from dustline.maps.query import MapFootprint, block_rows, percentiles, read_samples, stored_moduli
-from dustline.maps.store import CELL, LAW
+from dustline.maps.query import MapFootprint, block_rows, percentiles
+from dustline.maps.store import CELL, LAW, read_samples, stored_moduli
 from dustline.report import style
 
 _FOLDER = Path(__file__).parent
@@ -113,7 +113,7 @@ def _mean_percentiles(file: h5py.File, groups: _Groups) -> np.ndarray:
     """As [cell, node, percentile]."""
     mean, block = np.zeros((len(groups.cells), file["samples"].shape[2], 3)), block_rows(file)
     for start in range(0, len(groups.member), block):
-        rows = slice(start, start + block)
+        rows = np.arange(start, min(start + block, len(groups.member)))
         found = percentiles(read_samples(file, rows).transpose(0, 2, 1))
         np.add.at(mean, groups.member[rows], found * groups.weight[rows, None, None])
     return mean
