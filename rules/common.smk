@@ -131,8 +131,21 @@ def field_settings(wildcards):
     return FIELD_SETTINGS[wildcards.field]
 
 
+def refuse_loss(field):
+    """Stop before any job if the map would replace an input, or a file that is not dustline's."""
+    from dustline.maps.outputs import check_map_folder
+
+    chosen = load_settings(None, FIELD_SETTINGS[field])
+    try:
+        check_map_folder(Path(OUT, field), CATALOGS[field], chosen, [".tiles"])
+    except InputError as error:
+        print(f"dustline: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
 def fitted_tiles(wildcards):
     """As a rule's input: the results of all the tiles that the sort has made, in their order."""
+    refuse_loss(wildcards.field)
     tiles = Path(checkpoints.map_sort.get(**wildcards).output.tiles).glob("*.tile")
     names = sorted((path.stem for path in tiles), key=int)
     return [f"{OUT}/{wildcards.field}/.fitted/{name}.{end}" for end in FITTED for name in names]

@@ -230,5 +230,6 @@ rule map_merge:
         runtime=lambda wildcards, input, attempt: int(10 + input.size_mb / 500) * attempt,
     params:
         settings=field_settings,
+        catalogs=lambda wildcards: CATALOGS[wildcards.field],
     script:
         "scripts/map_merge.py"

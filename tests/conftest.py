@@ -26,7 +26,8 @@ def data_dir():
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("dustline.report.page.render", lambda *_: "drawing a report is slow")
+    """Drawing a report is slow."""
+    monkeypatch.setattr("dustline.report.page.render", lambda *_: "<title>dustline map</title>")
 
 
 @pytest.fixture(scope="session")

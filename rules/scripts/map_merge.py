@@ -16,4 +16,4 @@ tiles, fitted = (
 )
 
 settings = load_settings(None, job.config | {"survey": Index.read(tiles).survey})
-merge_tiles(tiles, fitted, settings, Path(job.output[-1]).parent, render)
+merge_tiles(tiles, fitted, settings, Path(job.output[-1]).parent, render, job.params.catalogs)

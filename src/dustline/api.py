@@ -24,8 +24,8 @@ from astropy.table import Table
 from dustline import arguments
 from dustline.arguments import Options, PathLike
 from dustline.errors import InputError
-from dustline.files import refuse_overwrite, written_aside
-from dustline.maps.store import SFD_SCALE, open_map
+from dustline.files import written_aside
+from dustline.maps.store import SFD_SCALE, open_map, scale_note
 from dustline.stars.tally import announce
 
 if TYPE_CHECKING:
@@ -73,7 +73,8 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
     The folder `output` gets map.h5, stars.fits and report.html. After a stop, the same call
     resumes from the finished tiles.
     """
-    from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
+    from dustline.maps import OUTPUTS_BY_STAR_TABLE
+    from dustline.maps.outputs import cannot_write, prepare_map_folder
     from dustline.maps.pixels import centres
     from dustline.maps.run import build_map
     from dustline.report.page import render
@@ -82,14 +83,12 @@ def make_map(catalogs: Any, output: PathLike, **options: Unpack[Options]) -> Tab
     sources, settings = arguments.as_sources(catalogs), arguments.settings_for(options)
     cores, folder = arguments.cores_for(options), Path(output).expanduser()
     outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
-    refuse_overwrite(folder / outputs[0], sources)
-    for name in set(outputs) & set(OUTPUTS):
-        arguments.checked_output(folder / name, (Path(name).suffix,), sources, settings)
+    prepare_map_folder(folder, sources, settings)
     model = arguments.model_for(settings, sources)
     try:
         build_map(sources, model, folder, cores, options.get("progress", True), render)
     except OSError as error:
-        raise arguments.cannot_write(folder, error) from error
+        raise cannot_write(folder, error) from error
     with open_map(folder) as file:
         pixels, laws = file["pixel_info"][:], file["extinction_law"][:]
     announce_laws(laws[list(RegionLaw._fields)].tolist(), model)
@@ -121,8 +120,8 @@ def query(map: PathLike, coords: Any, distance: Any = None, *, band: str | None 
     except ValueError:
         shapes = f"{l.shape}, {b.shape} and {distance.shape}"
         raise InputError(f"l, b and distance have shapes that do not match: {shapes}") from None
-    comments = [SFD_SCALE]
     with open_map(Path(map).expanduser()) as file, np.errstate(divide="ignore"):
+        comments = [scale_note(file)]
         found = look_up(file, l.ravel(), b.ravel(), 5 * np.log10(distance.ravel() / 10))
         if band is not None:
             from dustline.maps.bands import band_law
@@ -175,7 +174,9 @@ def export_map(
     with open_map(Path(map).expanduser()) as file:
         path = arguments.checked_output(output, (".fits",), [file.filename])
         planes, rows, columns = export_cube(file, path, density, pixel)
-    log.info(f"wrote {planes} planes of {columns} by {rows} pixels to {path}. {SFD_SCALE}")
+        log.info(
+            f"wrote {planes} planes of {columns} by {rows} pixels to {path}. {scale_note(file)}"
+        )
 
 
 def make_mock(
@@ -309,7 +310,7 @@ def fetch(
         raise InputError("a cone has one centre: give a single position")
     radius = arguments.number(radius, units.deg, "the radius", 1e-4, 180)
     timeout = arguments.number(timeout, units.s, "the timeout", 0.01, 86_400)
-    path = None if output is None else arguments.checked_output(output, _TABLES, [])
+    path = None if output is None else arguments.checked_output(output, _TABLES, survey.split("+"))
     centre = SkyCoord(l, b, unit="deg", frame="galactic")
     fetched = fetch_cone(centre, radius, survey, server, timeout)
     if path:

@@ -2,7 +2,6 @@
 
 import numbers
 import os
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,7 +12,6 @@ from astropy import units
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 
 from dustline.errors import InputError
-from dustline.files import refuse_overwrite
 
 if TYPE_CHECKING:
     from dustline.model.stellar import Model
@@ -41,9 +39,9 @@ class Options(TypedDict, total=False):
     progress: bool
 
 
-_FILE_SETTINGS = ("survey", "templates", "luminosity_function")
+_NAMED_ALIKE = ("survey", "templates", "luminosity_function", "engine", "error_floor", "seed")
 _SETTING_OF_OPTION = {
-    **{name: name for name in (*_FILE_SETTINGS, "engine", "error_floor", "seed")},
+    **{name: name for name in _NAMED_ALIKE},
     "parallax": "parallax.use",
     "nside": "map.nside",
     "segments": "profile.segments",
@@ -217,26 +215,6 @@ def checked_output(
     sources: Iterable[Any],
     settings: "Settings | None" = None,
 ) -> Path:
-    """Refuse an output that cannot be written or that is one of the inputs; make its folder."""
-    path = Path(output).expanduser()
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"the output {path} must end in {' or '.join(suffixes)}")
-    if os.path.exists(path) and not path.is_file():
-        raise InputError(f"the output {path} is a folder or a device: choose another name")
-    own_files = [getattr(settings, key) for key in _FILE_SETTINGS] if settings else []
-    own_files += settings.survey.split("+") if settings else []
-    refuse_overwrite(path, [*sources, *own_files])
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
-            probe.write(b"0")
-    except FileExistsError:
-        raise InputError(f"{path.parent} is a file, not a folder: choose another name") from None
-    except OSError as error:
-        raise cannot_write(path.parent, error) from None
-    return path
+    from dustline.maps import outputs
 
-
-def cannot_write(folder: Path, error: OSError) -> InputError:
-    cause = error.strerror or error
-    return InputError(f"cannot write to {folder} ({cause}): choose a writable folder with room")
+    return outputs.checked_output(output, suffixes, sources, settings)

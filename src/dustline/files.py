@@ -1,18 +1,40 @@
-"""Write a result aside and rename it, so that a failed run leaves the earlier one whole."""
+"""Put a result in place without losing what was there, whether the run fails or not."""
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from dustline.errors import InputError
+
+# In every release, an output of each kind has these words at its head. Most are names of columns.
+STAR_TABLE = (b"mu_50", b"ebv_50", b"ln_evidence", b"n_bands", b"status")
+_OWN_WORDS = (
+    STAR_TABLE,
+    (b"ebv_50", b"DM_reliable_min", b"DM_reliable_max"),  # query
+    (b"true_mu", b"true_ebv", b"true_Mr", b"true_feh"),  # mock
+    (b"match_arcsec",),
+    (b"Fetched by dustline",),
+    (b"CREATOR = 'dustline",),  # export
+    (b'"stars_in_front"', b'"reddening_scale"'),  # cloud
+    (b"row,ln_evidence,ln_evidence_max,status",),  # the workflow's evidence cut
+)
+_NAMED_BY_USERS = (".csv", ".ecsv", ".fits", ".json")
+_HEAD_BYTES = 2**20
+_FITS_END = b"END".ljust(80)
 
 
 @contextlib.contextmanager
 def written_aside(path: str | os.PathLike) -> Iterator[Path]:
-    """Yield an unused path beside `path`, with its suffix, and rename it on success."""
+    """Yield an unused path beside `path`, with its suffix, and rename it on success.
+
+    A table or a JSON file at `path` that dustline did not write is kept under another name.
+    """
     path = Path(path)
     aside = path.parent / f".{path.stem[:40]}.{secrets.token_hex(6)}.part{path.suffix}"
     try:
@@ -20,7 +42,7 @@ def written_aside(path: str | os.PathLike) -> Iterator[Path]:
         yield aside
         with aside.open("rb") as file:
             os.fsync(file.fileno())  # a network disk may report that it is full only now
-        aside.replace(path)
+        _put_in_place(aside, path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())
         raise InputError(
@@ -31,16 +53,54 @@ def written_aside(path: str | os.PathLike) -> Iterator[Path]:
             aside.unlink()
 
 
+def _put_in_place(new: Path, path: Path) -> None:
+    there = path.suffix.lower() in _NAMED_BY_USERS and os.path.lexists(path) and not path.is_dir()
+    if not there or is_empty(path) or has_words(path, *_OWN_WORDS):
+        new.replace(path)
+        return
+    names = (path.with_name(f"{path.name}.~{number}~") for number in itertools.count(1))
+    kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+    try:
+        new.replace(path)
+    except BaseException:
+        kept.rename(path)
+        raise
+    warnings.warn(f"{path} was not an output of dustline, and is kept as {kept}", stacklevel=2)
+
+
+def is_empty(path: Path) -> bool:
+    return path.is_file() and not path.stat().st_size
+
+
+def has_words(path: Path, *kinds: tuple[bytes, ...]) -> bool:
+    """Whether the head of a file has all the words of any of the `kinds`."""
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        head = _head(file)
+    return any(all(word in head for word in words) for words in kinds)
+
+
+def _head(file: BinaryIO) -> bytes:
+    """The part of a file that describes it: of a table, all but the rows."""
+    start = file.read(_HEAD_BYTES)
+    if start.startswith(b"SIMPLE  ="):
+        primary, _, rest = start.partition(_FITS_END)
+        has_table = rest.lstrip().startswith(b"XTENSION")
+        return primary + rest.partition(_FITS_END)[0] if has_table else primary
+    if start.startswith(b"PAR1"):
+        end = file.seek(-4, os.SEEK_END)
+        file.seek(max(end - _HEAD_BYTES, 0))
+        return file.read()
+    if start.startswith((b"{", b"<!DOCTYPE html>", b"\x89PNG")):
+        return start[:10_000]
+    lines = start.splitlines()
+    comments = sum(1 for _ in itertools.takewhile(lambda line: line.startswith(b"#"), lines))
+    return b"\n".join(lines[: comments + 1])
+
+
 def link_or_copy(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError:  # some disks have no hard links
         shutil.copyfile(source, target)
-
-
-def refuse_overwrite(output: str | os.PathLike, inputs: Iterable[object]) -> None:
-    """Raise if `output` is one of the input files, under any name or link."""
-    for source in inputs:
-        with contextlib.suppress(OSError):
-            if isinstance(source, str | os.PathLike) and os.path.samefile(source, output):
-                raise InputError(f"{output} is also the input: choose another output")

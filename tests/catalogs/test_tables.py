@@ -7,7 +7,7 @@ from astropy.table import Table
 
 from dustline.catalogs.write import stream_fits, write_table
 from dustline.errors import InputError
-from dustline.files import refuse_overwrite, written_aside
+from dustline.files import written_aside
 
 IDS = ["007", "=1+1", "@x", "-5", "-5+x", "#1", 'a "b", c', "Véga", "x;=1", "<script>"]
 
@@ -52,14 +52,6 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path):
     assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
     with pytest.raises(InputError, match="cannot write"):
         write_table(Table({"id": [1]}), path / "below_a_file.csv")
-
-
-def test_the_input_is_known_through_a_link(tmp_path):
-    (tmp_path / "in.csv").touch()
-    (tmp_path / "link.csv").symlink_to("in.csv")
-    refuse_overwrite(tmp_path / "new.csv", [tmp_path / "in.csv"])
-    with pytest.raises(InputError, match="also the input"):
-        refuse_overwrite(tmp_path / "link.csv", [Table(), tmp_path / "in.csv"])
 
 
 def test_a_file_of_the_same_name_in_the_working_folder_changes_nothing(tmp_path, monkeypatch):

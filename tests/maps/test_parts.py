@@ -111,15 +111,14 @@ def test_a_region_reads_only_its_partitions(frame, tmp_path):
         make_map(frame, tmp_path, region=(10, 10, 1))
 
 
-def test_the_parquet_star_table_has_the_rows_of_the_fits_one(frame, tmp_path, caplog):
+def test_the_parquet_star_table_has_the_rows_of_the_fits_one(frame, tmp_path):
     frame, settings = frame.assign(id="é" + frame["id"].astype(str)), QUICK | {"map.tile_stars": 1}
     make_map(frame, tmp_path, settings=settings)
+    expected = Table.read(tmp_path / "stars.fits", mask_invalid=False)
     for _ in range(2):  # the second replaces the folder of the first
         make_map(frame, tmp_path, settings=settings | {"map.star_table": "parquet"})
-    assert "stars.fits is not of this map" in caplog.text
     assert len(list((tmp_path / "stars.parquet").iterdir())) > 1
     stars = pd.read_parquet(tmp_path / "stars.parquet").sort_values("row")
-    expected = Table.read(tmp_path / "stars.fits", mask_invalid=False)
     assert list(stars) == [*expected.colnames, "row"]
     for name in expected.colnames:
         np.testing.assert_array_equal(stars[name].tolist(), expected[name].tolist())

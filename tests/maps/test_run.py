@@ -27,7 +27,7 @@ QUICK = {
 
 
 def quick_map(catalogs, folder, changes=None, **options):
-    with mock.patch("dustline.report.page.render", return_value="drawing a report is slow"):
+    with mock.patch("dustline.report.page.render", return_value="<title>dustline map</title>"):
         return make_map(catalogs, folder, settings={**QUICK, **(changes or {})}, **options)
 
 
@@ -193,10 +193,10 @@ def test_a_second_run_into_a_folder_is_refused(catalog, tmp_path):
 
 
 @pytest.mark.parametrize("room", [1_000, 20_000, 150_000])
-def test_a_disk_that_fills_leaves_earlier_results_whole(stars, room, tmp_path):
+def test_a_disk_that_fills_leaves_earlier_results_whole(unbroken, stars, room, tmp_path):
     """The room runs out in the sort, in a tile and in the merge. A limit on size stands in."""
-    for name in OUTPUTS:
-        (tmp_path / name).write_text("earlier")
+    for name, data in snapshot(unbroken).items():
+        (tmp_path / name).write_bytes(data)
     table = stars[10:30]
     changes = {"map.tile_stars": 1, "profile.samples": 400, "grid.ebv_max": 2}
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -207,4 +207,4 @@ def test_a_disk_that_fills_leaves_earlier_results_whole(stars, room, tmp_path):
             quick_map(table, tmp_path, changes)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    assert set(snapshot(tmp_path).values()) == {b"earlier"}
+    assert snapshot(tmp_path) == snapshot(unbroken)

@@ -1,11 +1,9 @@
 """Step 3: merge the fitted tiles into the map, the star table and the report."""
 
-import logging
-import os
-import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from dustline.errors import InputError
 from dustline.files import link_or_copy
 from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
 from dustline.maps.fit import Shown, richest
+from dustline.maps.outputs import replacing_map
 from dustline.maps.partition import Index, append_by_key
 from dustline.maps.store import star_comments, write_map
 from dustline.model.photometry import OK
@@ -25,21 +24,23 @@ from dustline.stars.tally import announce, doubt_distances
 # whether they are simulated, and the settings.
 Renderer = Callable[[Path, Sequence[Shown], Counter[str], Sequence[str], bool, Settings], str]
 _BLOCK_ROWS = 40_000
-log = logging.getLogger(__name__)
 
 
 def merge_tiles(
-    tiles: Path, fitted: Sequence[Path], settings: Settings, folder: Path, render: Renderer
+    tiles: Path,
+    fitted: Sequence[Path],
+    settings: Settings,
+    folder: Path,
+    render: Renderer,
+    sources: Sequence[Any] = (),
 ) -> None:
     """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index."""
-    index, scratch = Index.read(tiles), folder / ".dustline-merge"
+    index = Index.read(tiles)
     outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
     statuses, shown, small = _summaries(fitted)
     if statuses.total() != sum(index.tiles.values()):
         raise InputError(f"the tiles in {tiles} are damaged: delete that folder and run again")
-    shutil.rmtree(scratch, ignore_errors=True)
-    try:
-        scratch.mkdir(parents=True)
+    with replacing_map(folder, sources, settings) as scratch:
         stars_file, report_file, map_file = (scratch / name for name in outputs)
         if outputs == OUTPUTS:
             _write_stars(stars_file, _each(fitted, "stars"), statuses, index.simulated)
@@ -52,19 +53,6 @@ def merge_tiles(
         write_map(map_file, pixels, small["nsides"], mu, laws, settings, starred)
         page = render(map_file, shown, statuses, index.sources, index.simulated, settings)
         report_file.write_text(page, encoding="utf-8", errors="replace")
-        for path in filter(Path.is_file, (scratch / name for name in outputs)):
-            with path.open("rb") as file:
-                os.fsync(file.fileno())
-        if stars_file.is_dir() and (folder / stars_file.name).exists():
-            (folder / stars_file.name).rename(scratch / "earlier")  # no rename replaces a folder
-        for name in outputs:
-            (scratch / name).replace(folder / name)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-    star_tables = {names[0] for names in OUTPUTS_BY_STAR_TABLE.values()}
-    for name in star_tables - {stars_file.name, *index.sources}:
-        if (folder / name).exists():
-            log.warning(f"{folder / name} is not of this map, whose stars are in {stars_file.name}")
     announce(statuses)
     doubt_distances(int(small["wide"].sum()), statuses[OK], given_map=True)
 

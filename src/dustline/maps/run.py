@@ -22,11 +22,11 @@ from dustline.errors import InputError
 from dustline.maps.first_run import compile_side_by_side
 from dustline.maps.fit import fit_tile
 from dustline.maps.merge import Renderer, merge_tiles
+from dustline.maps.outputs import WORK
 from dustline.maps.partition import INDEX, Index, sort_into_tiles, tile_path
 from dustline.model.stellar import Model
 from dustline.model.tables import FITS_DIR
 
-WORK = ".dustline-work"
 ATTEMPTS = 3
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,8 @@ def build_map(
                 raise
         if cores > 1:
             compile_side_by_side(model)
-        merge_tiles(tiles, _fit_tiles(tiles, model, cores, bar), model.settings, folder, render)
+        fitted = _fit_tiles(tiles, model, cores, bar)
+        merge_tiles(tiles, fitted, model.settings, folder, render, sources)
         (tiles / INDEX).unlink()  # first, so that a half-removed folder is never resumed
         shutil.rmtree(work.parent)
 

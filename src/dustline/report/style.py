@@ -28,6 +28,8 @@ FEH = "[Fe/H] (dex)"
 
 COLUMN, PAGE = 5.0, 9.0  # widths in inches
 
+# A PDF has no date, so a rerun gives the same bytes. A PNG is signed, so a rerun may replace it.
+_METADATA: dict[str, Any] = {".pdf": {"CreationDate": None}, ".png": {"Software": "dustline"}}
 _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.titlesize": 10,
@@ -72,6 +74,6 @@ def stamp_simulated(figure: Figure, inside: bool = False) -> None:
 def save(figure: Figure, *paths: str | Path) -> None:
     """Write the figure to each path, in the format of its suffix."""
     for path in map(Path, paths):
-        undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+        metadata = _METADATA.get(path.suffix)
         with written_aside(path) as aside:
-            figure.savefig(aside, bbox_inches="tight", metadata=undated)
+            figure.savefig(aside, bbox_inches="tight", metadata=metadata)
