@@ -28,6 +28,7 @@ from dustline.model.stellar import Model
 from dustline.model.tables import FITS_DIR
 
 ATTEMPTS = 3
+_MANY_SEGMENTS = 120
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,13 @@ def build_map(
 ) -> None:
     """Map `sources` into `folder`. Earlier results there stay as they are until the end."""
     bar = functools.partial(tqdm, unit=" stars", delay=1, disable=None if progress else True)
+    if (segments := model.settings.profile.segments) > _MANY_SEGMENTS:
+        # A sweep moves every segment, and each move integrates all those behind it again.
+        log.warning(
+            f"{segments} segments take about {80 * (segments / 500) ** 2:.0f} s of one core for "
+            f"each pixel of 300 stars, {(segments / 30) ** 2:.0f} times as long as the default 30: "
+            f"the time grows as their square, and {_MANY_SEGMENTS} are already 6% in distance"
+        )
     with _locked(folder):
         work = folder / WORK / fingerprint(sources, model)
         for stale in set(work.parent.glob("*")) - {work}:
