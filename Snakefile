@@ -2,7 +2,7 @@
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.11.2")
 
 
 report: "rules/captions/workflow.rst"

@@ -125,7 +125,7 @@ profile:                     # reddening along a sightline: §5.3
     length_pc: 2260.0        # scale length
     ebv_per_kpc: 0.3         # in the plane, at the Sun
     median_share: 0.003      # the median increment over the smooth disc's
-    median_floor: 1e-25      # mag; reached some 7 kpc from the plane
+    median_floor: 1.0e-25    # mag; reached some 7 kpc from the plane
     ln_sigma: 5.5            # the width of ln of an increment
 
 map:                         # pixels and tiles

@@ -5,6 +5,7 @@ config.yaml is written from this file: `python -m dustline.settings > config.yam
 
 import functools
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -433,6 +434,7 @@ def _commented(section: Section, indent: str) -> Iterator[str]:
         if nested and not indent:
             yield ""
         shown = "" if nested else value if isinstance(value, str) else json.dumps(value)
+        shown = re.sub(r"^(\d)e", r"\1.0e", shown)  # YAML 1.1 takes 1e-25 for text
         yield f"{f'{indent}{name}: {shown}':27}  # {field.description}"
         if isinstance(value, Section):
             yield from _commented(value, indent + "  ")

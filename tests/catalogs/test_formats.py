@@ -23,7 +23,9 @@ FORMATS = {
     "votable": lambda t, path: t.write(path, format="votable"),
     "binary votable": lambda t, path: t.write(path, format="votable", tabledata_format="binary2"),
     "astropy parquet": lambda t, path: t.write(path, format="parquet"),
-    "pandas parquet": lambda t, path: t.to_pandas().to_parquet(path),
+    "pandas parquet": lambda t, path: (
+        t.to_pandas().assign(id=pd.array(t["id"].tolist())).to_parquet(path)
+    ),
     "hdf5": lambda t, path: t.filled(-999).write(str(path), format="hdf5", path="stars"),
     "json": lambda t, path: t.to_pandas().to_json(path, orient="records"),
 }

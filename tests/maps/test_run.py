@@ -27,7 +27,7 @@ QUICK = {
 
 
 def quick_map(catalogs, folder, changes=None, **options):
-    with mock.patch("dustline.report.page.render", return_value="drawing a report is slow"):
+    with mock.patch("dustline.report.page.render", return_value="<title>dustline map</title>"):
         return make_map(catalogs, folder, settings={**QUICK, **(changes or {})}, **options)
 
 
@@ -183,6 +183,16 @@ def test_tiles_are_reused_only_if_nothing_changed(stars, change, tmp_path, fitte
     assert len(os.listdir(tmp_path / "map" / run.WORK)) == 1
 
 
+@pytest.mark.parametrize("segments", [120, 500])
+def test_the_cost_of_many_segments_is_told_before_the_work(catalog, segments, tmp_path, caplog):
+    with (
+        mock.patch.object(run, "sort_into_tiles", side_effect=KeyboardInterrupt),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        quick_map(catalog, tmp_path, segments=segments)
+    assert ("times as long" in caplog.text) == (segments == 500)
+
+
 def test_a_second_run_into_a_folder_is_refused(catalog, tmp_path):
     handle = os.open(tmp_path, os.O_RDONLY)
     fcntl.flock(handle, fcntl.LOCK_EX)
@@ -193,10 +203,10 @@ def test_a_second_run_into_a_folder_is_refused(catalog, tmp_path):
 
 
 @pytest.mark.parametrize("room", [1_000, 20_000, 150_000])
-def test_a_disk_that_fills_leaves_earlier_results_whole(stars, room, tmp_path):
+def test_a_disk_that_fills_leaves_earlier_results_whole(unbroken, stars, room, tmp_path):
     """The room runs out in the sort, in a tile and in the merge. A limit on size stands in."""
-    for name in OUTPUTS:
-        (tmp_path / name).write_text("earlier")
+    for name, data in snapshot(unbroken).items():
+        (tmp_path / name).write_bytes(data)
     table = stars[10:30]
     changes = {"map.tile_stars": 1, "profile.samples": 400, "grid.ebv_max": 2}
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -207,4 +217,4 @@ def test_a_disk_that_fills_leaves_earlier_results_whole(stars, room, tmp_path):
             quick_map(table, tmp_path, changes)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    assert set(snapshot(tmp_path).values()) == {b"earlier"}
+    assert snapshot(tmp_path) == snapshot(unbroken)

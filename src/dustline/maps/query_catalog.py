@@ -19,7 +19,7 @@ from dustline.catalogs.read import open_astrometry
 from dustline.catalogs.write import Heading, Output
 from dustline.maps.bands import band_laws, extinction_columns
 from dustline.maps.query import MapFootprint, count_troubles, look_up
-from dustline.maps.store import SFD_SCALE
+from dustline.maps.store import scale_note
 
 log = logging.getLogger("dustline")
 
@@ -39,14 +39,16 @@ def query_catalog(
     `columns` names columns and units, as the setting of that name does.
     """
     laws, footprint, troubles = band_laws(file, band), MapFootprint(file), Counter[str]()
-    comments = [SFD_SCALE, *(law.note for law in laws.values())]
+    comments = [scale_note(file), *(law.note for law in laws.values())]
+    # Each look-up may unpack the whole of a published map, whose size dwarfs that of the rows.
+    blocks_at_once = 1 if "dustline_version" in file.attrs else 50
 
     def answers(chunks: Iterator[Rows], choices: Choices) -> Iterator[dict[str, np.ndarray]]:
-        for rows in chunks:
-            (l, b, _), distance = (
-                astrometry.galactic(rows, choices),
-                astrometry.distances(rows, choices),
-            )
+        places = (
+            (*astrometry.galactic(x, choices)[:2], astrometry.distances(x, choices)) for x in chunks
+        )
+        while batch := list(itertools.islice(places, blocks_at_once)):
+            l, b, distance = map(np.concatenate, zip(*batch, strict=True))
             found = look_up(file, l, b, 5 * np.log10(distance) - 5, footprint)
             troubles.update(count_troubles(found, np.isfinite(l + b + distance)))
             del found["has_stars"]

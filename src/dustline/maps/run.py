@@ -23,12 +23,13 @@ from dustline.maps.first_run import compile_side_by_side
 from dustline.maps.fit import fit_tile
 from dustline.maps.kept_columns import KeptColumns
 from dustline.maps.merge import Renderer, merge_tiles
+from dustline.maps.outputs import WORK
 from dustline.maps.partition import INDEX, Index, sort_into_tiles, tile_path
 from dustline.model.stellar import Model
 from dustline.model.tables import FITS_DIR
 
-WORK = ".dustline-work"
 ATTEMPTS = 3
+_MANY_SEGMENTS = 120
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +45,13 @@ def build_map(
 ) -> None:
     """Map `sources` into `folder`. Earlier results there stay as they are until the end."""
     bar = functools.partial(tqdm, unit=" stars", delay=1, disable=None if progress else True)
+    if (segments := model.settings.profile.segments) > _MANY_SEGMENTS:
+        # A sweep moves every segment, and each move integrates all those behind it again.
+        log.warning(
+            f"{segments} segments take about {80 * (segments / 500) ** 2:.0f} s of one core for "
+            f"each pixel of 300 stars, {(segments / 30) ** 2:.0f} times as long as the default 30: "
+            f"the time grows as their square, and {_MANY_SEGMENTS} are already 6% in distance"
+        )
     with _locked(folder):
         work = folder / WORK / fingerprint(sources, model)
         for stale in set(work.parent.glob("*")) - {work}:
@@ -63,9 +71,8 @@ def build_map(
         if cores > 1:
             compile_side_by_side(model)
         kept = functools.partial(KeptColumns, sources, model) if keep_columns else None
-        merge_tiles(
-            tiles, _fit_tiles(tiles, model, cores, bar), model.settings, folder, render, kept
-        )
+        fitted = _fit_tiles(tiles, model, cores, bar)
+        merge_tiles(tiles, fitted, model.settings, folder, render, sources, kept)
         (tiles / INDEX).unlink()  # first, so that a half-removed folder is never resumed
         shutil.rmtree(work.parent)
 
