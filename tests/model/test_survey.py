@@ -174,7 +174,7 @@ MANY = "".join(f"  b{k}: {{template: ps1_g, extinction: 1, limit: 20}}\n" for k 
             r"blue.extinction: must be .* list of four, not \[3, 3",
         ),
         (EXAMPLE.replace("ps1_i", "{table: a.csv, base: ps1_i}"), "'base' cannot go with 'table'"),
-        (EXAMPLE + "columns: {photometry: [{value: F}]}", "photometry.0: 'err' or 'ivar'"),
+        (EXAMPLE + "columns: {photometry: [{value: F, flux: G}]}", "'flux' and 'flux_err' go"),
         (EXAMPLE + "columns: {galaxy: [{column: type}]}", "galaxy.0: give a condition"),
         (EXAMPLE + "columns: {position: [{ra: A, b: B}]}", "position.0: give either"),
         (EXAMPLE + "columns: {id: 5}", "columns.id: must be a name, or a list"),

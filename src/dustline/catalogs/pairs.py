@@ -37,7 +37,8 @@ class Sky:
         return cls(label, direction, np.nan_to_num(motion), epoch)
 
     def at(self, epoch: float | None) -> np.ndarray:
-        return self.direction + self.motion * (epoch - self.epoch if epoch and self.epoch else 0)
+        moved = self.direction + self.motion * (epoch - self.epoch if epoch and self.epoch else 0)
+        return moved / np.linalg.norm(moved, axis=1, keepdims=True)
 
     def with_stars_of(self, other: "Sky", rows: np.ndarray, alone: np.ndarray) -> "Sky":
         """With the motions of its partners at `rows`, and the other's stars that are `alone`."""
