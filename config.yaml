@@ -95,17 +95,17 @@ mcmc:                        # the per-star sampler of §5.1 and Appendix A
   evidence_share: 0.05       # of the samples, in the ellipse of Appendix A
 
 profile:                     # reddening along a sightline: §5.3
-  sampler: guided            # guided; gibbs, its slower reference; or the paper's ensemble
+  sampler: joint             # joint; or for a lone pixel with no selection term, gibbs or the paper's ensemble
   segments: 30               # steps in distance
   chains: 4                  # independent ones for each pixel
   samples: 100               # stored for each pixel
-  min_ess: 200.0             # the effective samples needed at each node from mu = 6 to 16
-  max_r_hat: 1.05            # the largest R-hat allowed there
-  burn_in_sweeps: 96         # of each chain, before any is kept
-  min_sweeps: 150            # then at least this many
-  max_sweeps: 4000           # and at most this many, until they have converged
+  min_ess: 50.0              # effective samples, at each node with stars from mu = 6 to 16
+  max_r_hat: 1.1             # the largest R-hat allowed there
+  burn_in_sweeps: 72         # of each chain, before any is kept
+  min_sweeps: 100            # then at least this many
+  max_sweeps: 1600           # and at most this many, until they have converged
   selection: true            # normalise the likelihood for the stars that dust hides
-  density_sigma: 1.0         # with it, ln of the density of stars may drift by this in 2.5 mag of mu
+  density_sigma: 1.0         # with it, the share by which the density of stars may be off
   scatter_floor: 0.02        # mag by which a star's E scatters about the profile's
   scatter_share: 0.15        # and, in quadrature, this share of it
   scatter_range: 4.0         # a pixel may take this many times more or less
@@ -124,13 +124,19 @@ profile:                     # reddening along a sightline: §5.3
     height_pc: 134.4         # scale height
     length_pc: 2260.0        # scale length
     ebv_per_kpc: 0.3         # in the plane, at the Sun
-    median_share: 0.003      # the median increment over the smooth disc's
-    median_floor: 1.0e-25    # mag; reached some 7 kpc from the plane
-    ln_sigma: 5.5            # the width of ln of an increment
+    median_share: 0.2        # the median increment over the smooth disc's
+    median_floor: 1.0e-06    # mag; reached some 1.5 kpc from the plane
+    ln_sigma: 2.5            # the width of ln of an increment
+
+field:                       # the prior that ties a map's pixels together
+  ln_sigma: 0.9              # by which ln of a step's dust usually varies on the sky
+  length_deg: 1.0            # over which it is correlated
+  degrees: 4.0               # of freedom: the fewer, the more that sigma varies by step
+  patch_stars: 16000         # the most usable rows of a patch, which is fitted as a whole
 
 map:                         # pixels and tiles
   nside: null                # one resolution, in place of pixels that split
-  neighbours: true           # the pixels around a pixel give it its prior; else it is alone
+  neighbours: true           # pixels are fitted together, in patches; else each is alone
   min_nside: 64              # where pixels start
   max_nside: 4096            # where they stop splitting
   split_above: 400           # a pixel with more usable stars splits in four
@@ -213,6 +219,11 @@ presets:
       neighbours: false
     profile:
       sampler: gibbs
+      min_ess: 200.0
+      max_r_hat: 1.05
+      burn_in_sweeps: 96
+      min_sweeps: 150
+      max_sweeps: 4000
       selection: false
       scatter_floor: 0.0
       scatter_share: 0.0

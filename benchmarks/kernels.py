@@ -8,9 +8,9 @@ import numba
 import numpy as np
 from common import cpu_seconds, mock_field, model_named, print_header, print_machine, print_row
 
-from dustline.dust.cube import integrate
-from dustline.dust.scatter import Patchiness
-from dustline.dust.sightline import Sightlines
+from dustline.dust.lone.cube import integrate
+from dustline.dust.lone.likelihood import lay_out
+from dustline.dust.stars import usable_stars
 from dustline.kernels.compiler import FAST_MATH
 from dustline.kernels.maths import f32
 from dustline.model.library import build_library, ln_priors
@@ -96,7 +96,7 @@ matrix = np.ones((1024, 1024), f32)
 peak = 2 * 1024**3 / fastest([lambda: matrix @ matrix])[0]
 print_row("float32 matrix product", peak / 1e9, "", "")
 fits = infer_stars(stars[:150], model, keep_surfaces=True)
-cube = Sightlines(stars[:150], fits, model)(Patchiness()).stars
+cube = lay_out(usable_stars(stars[:150], fits), model).stars
 ebv = np.random.default_rng(0).uniform(0.45, 0.55, 100 * REPEATS)
 loops = {  # 16 operations for each band of a template, and for each star of a segment
     "template pass": (

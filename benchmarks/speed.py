@@ -20,7 +20,8 @@ from common import (
     print_row,
 )
 
-from dustline.dust.profile import JUDGED_MU, Profile, fit_profile
+from dustline.dust.judging import JUDGED_MU
+from dustline.dust.profile import Profile, fit_profile
 from dustline.model.mocks import as_catalog
 from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model

@@ -35,7 +35,7 @@ MODEL = (
     *("population", "galaxy", "metallicity", "flat_priors", "detection", "columns", "min_bands"),
 )
 STARS = (*MODEL, "seed", "engine", "grid", "mcmc", "parallax", "evidence_cut")
-PROFILE = (*STARS, "profile")
+PROFILE = (*STARS, "profile", "field")
 
 
 def settings(*keys, preset="paper", changes=None):

@@ -13,6 +13,11 @@ JUDGES = data(
 REAL_MAPS = {
     "m29": data("exports/vizier_m29.csv", "exports/vizier_m29_gaia.tsv"),
     "orion_a": data("fields/Orion_A_2mass.fits", "maps/planck_ebv_nside256.fits.gz"),
+    **{
+        name: data(f"fields/{name}.{'dat' if name == 'gaia_ber73' else 'csv'}")
+        for name in ("gaia_ngc7419", "gaia_l120", "gaia_fsr0338", "gaia_ber73")
+    },
+    "narrow_lists": data("clusters/NGC_2477.csv", "fields/gaia_ophiuchus.vot"),
     "gaia": data(
         "exports/vizier_m29.csv",
         "exports/vizier_m29_gaia.tsv",

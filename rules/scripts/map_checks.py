@@ -6,7 +6,7 @@ import numpy as np
 from job import Job
 from table_files import write_csv
 
-from dustline.paper.validation import fields, maps, surveys
+from dustline.paper.validation import fields, maps, real_fields, surveys
 
 job = Job()
 field, files, common = job.wildcards.field, map(Path, job.input.files), (job.settings, job.threads)
@@ -19,6 +19,11 @@ elif field == "fields":
 elif field == "m29":
     stars = maps.m29_with_gaia(*files)
     found = maps.m29(stars, *common) | maps.m29_against_gaia(stars, *common)
+elif field in real_fields.PUBLISHED:
+    found = real_fields.gaia_field(next(files), *common)
+elif field == "narrow_lists":
+    members, ophiuchus = files
+    found = real_fields.narrow_lists(members, ophiuchus, *common)
 elif field == "gaia":
     ps1, gaia, *clusters = files
     found = surveys.m29_by_survey(ps1, gaia, *common)
@@ -30,7 +35,7 @@ else:
 
 rows = []
 for name, value in found.items():
-    aim = maps.AIMS.get(field, surveys.AIMS).get(name)
+    aim = maps.AIMS.get(field, surveys.AIMS | real_fields.AIMS).get(name)
     verdict = [*aim, aim[0] <= value <= aim[1]] if aim else ["", "", ""]
     rows.append([name, f"{value:.4g}", *verdict, "real" if job.input.files else "simulated"])
 write_csv(job.output[0], [["quantity", "default", "aim_from", "aim_to", "met", "data"], *rows])

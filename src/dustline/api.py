@@ -109,14 +109,17 @@ def make_map(
     return table
 
 
-def query(map: PathLike, coords: Any, distance: Any = None, *, band: Bands = None) -> Table:
+def query(
+    map: PathLike, coords: Any, distance: Any = None, *, band: Bands = None, samples: bool = False
+) -> Table:
     """The 16th, 50th and 84th percentile of E(B-V) in a map, with the flags of each pixel.
 
     `coords` is a SkyCoord, a pair (l, b) in degrees, or a table with those columns. `distance`,
     in pc or as a quantity, broadcasts against it; the default is the SkyCoord's own distance or
     the table's distance_pc. It warns outside the footprint, where E is NaN, and outside a pixel's
     reliable range of distance. With a `band`, such as V, it also gives the extinction in mag;
-    with a list of bands, the columns are extinction_V_50 and the like.
+    with a list of bands, the columns are extinction_V_50 and the like. With `samples`, the column
+    ebv_samples is [point, sample]; sample n is one possible sky, so it may be summed over points.
     """
     from dustline.maps.query import concerns, look_up
 
@@ -132,7 +135,8 @@ def query(map: PathLike, coords: Any, distance: Any = None, *, band: Bands = Non
         raise InputError(f"l, b and distance have shapes that do not match: {shapes}") from None
     with open_map(Path(map).expanduser()) as file, np.errstate(divide="ignore"):
         comments = [scale_note(file)]
-        found = look_up(file, l.ravel(), b.ravel(), 5 * np.log10(distance.ravel() / 10))
+        mu = 5 * np.log10(distance.ravel() / 10)
+        found = look_up(file, l.ravel(), b.ravel(), mu, samples=samples)
         if band is not None:
             from dustline.maps.bands import band_laws, extinction_columns
 
@@ -144,7 +148,7 @@ def query(map: PathLike, coords: Any, distance: Any = None, *, band: Bands = Non
     del found["has_stars"]
     table = Table({"l": l, "b": b, "distance_pc": distance}, meta={"comments": comments})
     for name, column in found.items():
-        table.add_column(column.reshape(l.shape), name=name, copy=False)
+        table.add_column(column.reshape(*l.shape, *column.shape[1:]), name=name, copy=False)
     return table
 
 

@@ -135,9 +135,9 @@ class DustDiscSettings(Section):
     height_pc: float = key(134.4, "scale height", gt=0)
     length_pc: float = key(2260.0, "scale length", gt=0)
     ebv_per_kpc: float = key(0.3, "in the plane, at the Sun", ge=0)
-    median_share: float = key(0.003, "the median increment over the smooth disc's", gt=0)
-    median_floor: float = key(1e-25, "mag; reached some 7 kpc from the plane", gt=0)
-    ln_sigma: float = key(5.5, "the width of ln of an increment", gt=0, le=10)
+    median_share: float = key(0.2, "the median increment over the smooth disc's", gt=0)
+    median_floor: float = key(1e-6, "mag; reached some 1.5 kpc from the plane", gt=0)
+    ln_sigma: float = key(2.5, "the width of ln of an increment", gt=0, le=10)
 
 
 class SystematicsSettings(Section):
@@ -148,20 +148,23 @@ class SystematicsSettings(Section):
 
 
 class ProfileSettings(Section):
-    sampler: Literal["guided", "gibbs", "ensemble"] = key(
-        "guided", "guided; gibbs, its slower reference; or the paper's ensemble"
+    sampler: Literal["joint", "guided", "gibbs", "ensemble"] = key(
+        "joint", "joint; or for a lone pixel with no selection term, gibbs or the paper's ensemble"
     )
     segments: int = key(30, "steps in distance", ge=2, le=500)
     chains: int = key(4, "independent ones for each pixel", ge=2, le=64)
     samples: int = key(100, "stored for each pixel", ge=1, le=100_000)
-    min_ess: float = key(200.0, "the effective samples needed at each node from mu = 6 to 16", gt=0)
-    max_r_hat: float = key(1.05, "the largest R-hat allowed there", ge=1)
-    burn_in_sweeps: int = key(96, "of each chain, before any is kept", ge=6)
-    min_sweeps: int = key(150, "then at least this many", ge=8)
-    max_sweeps: int = key(4000, "and at most this many, until they have converged", ge=8)
+    min_ess: float = key(50.0, "effective samples, at each node with stars from mu = 6 to 16", gt=0)
+    max_r_hat: float = key(1.1, "the largest R-hat allowed there", ge=1)
+    burn_in_sweeps: int = key(72, "of each chain, before any is kept", ge=6)
+    min_sweeps: int = key(100, "then at least this many", ge=8)
+    max_sweeps: int = key(1600, "and at most this many, until they have converged", ge=8)
     selection: bool = key(True, "normalise the likelihood for the stars that dust hides")
     density_sigma: float = key(
-        1.0, "with it, ln of the density of stars may drift by this in 2.5 mag of mu", ge=0, le=5
+        1.0,
+        "with it, the share by which the density of stars may be off",
+        ge=0,
+        le=5,
     )
     scatter_floor: float = key(
         0.02, "mag by which a star's E scatters about the profile's", ge=0, le=1
@@ -178,9 +181,18 @@ class ProfileSettings(Section):
     disc: DustDiscSettings = key(DustDiscSettings, "the disc prior")
 
 
+class FieldSettings(Section):
+    ln_sigma: float = key(0.9, "by which ln of a step's dust usually varies on the sky", gt=0, le=5)
+    length_deg: float = key(1.0, "over which it is correlated", gt=0)
+    degrees: float = key(4.0, "of freedom: the fewer, the more that sigma varies by step", gt=0)
+    patch_stars: int = key(
+        16_000, "the most usable rows of a patch, which is fitted as a whole", ge=1
+    )
+
+
 class MapSettings(Section):
     nside: Nside | None = key(None, "one resolution, in place of pixels that split")
-    neighbours: bool = key(True, "the pixels around a pixel give it its prior; else it is alone")
+    neighbours: bool = key(True, "pixels are fitted together, in patches; else each is alone")
     min_nside: Nside = key(64, "where pixels start")
     max_nside: Nside = key(4096, "where they stop splitting")
     split_above: int = key(400, "a pixel with more usable stars splits in four", ge=1)
@@ -295,6 +307,7 @@ class Settings(Section):
     grid: GridSettings = key(GridSettings, "the surface p(mu, E) of each star")
     mcmc: McmcSettings = key(McmcSettings, "the per-star sampler of §5.1 and Appendix A")
     profile: ProfileSettings = key(ProfileSettings, "reddening along a sightline: §5.3")
+    field: FieldSettings = key(FieldSettings, "the prior that ties a map's pixels together")
     map: MapSettings = key(MapSettings, "pixels and tiles")
     calibration: CalibrationSettings = key(
         CalibrationSettings, "the shipped fits; `./run calibration` rebuilds them from the data"
@@ -363,6 +376,11 @@ PRESETS: dict[str, Any] = {
         "map": {"neighbours": False},
         "profile": {
             "sampler": "gibbs",
+            "min_ess": 200.0,
+            "max_r_hat": 1.05,
+            "burn_in_sweeps": 96,
+            "min_sweeps": 150,
+            "max_sweeps": 4000,
             "selection": False,
             "scatter_floor": 0.0,
             "scatter_share": 0.0,

@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dustline.dust.chains import Chains, ln_mode_weights
-from dustline.dust.cube import LANES, Cube, pack, scatter_blur
-from dustline.dust.gibbs import Draws
-from dustline.dust.likelihood import ln_posterior
-from dustline.dust.priors import Prior
-from dustline.dust.scatter import Scatter
-from dustline.dust.sightline import Sightline
+from dustline.dust.judging import shortfall_of
+from dustline.dust.lone.chains import Chains, ln_mode_weights
+from dustline.dust.lone.cube import LANES, pack
+from dustline.dust.lone.gibbs import Draws
+from dustline.dust.lone.likelihood import Sightline, ln_posterior
+from dustline.dust.priors import Prior, nodes_of
+from dustline.dust.scatter import Scatter, scatter_blur
 from dustline.sampling.convergence import diagnose
 from dustline.settings import load_settings
 from dustline.stars.surfaces import Grid, Surfaces
 
 NODES, ROWS = 5, 4
 GRID = Grid(4.0, 0.25, (NODES - 1) * ROWS, 0.0, 0.01, 501)
-PRIOR = Prior(np.full(NODES, -3.0), np.full(NODES, 1.5), 5.0, np.empty((0, NODES - 1)))
+PRIOR = Prior(np.full(NODES, -3.0), 1.5, 5.0)
 NARROW, WIDE = np.log([1.2, 0.5, 0.5, 0.5, 0.5]), PRIOR.mean
 
 
@@ -26,7 +26,7 @@ def two_modes(ln_narrow_height):
 
     Half of each is no solution, so a chain cannot walk from one mode to the other.
     """
-    ramp = np.interp(GRID.mu, np.linspace(4, 8, NODES), PRIOR.nodes(NARROW))
+    ramp = np.interp(GRID.mu, np.linspace(4, 8, NODES), nodes_of(NARROW))
     dense = np.zeros((LANES, GRID.mu_cells, GRID.ebv_points))
     for star, surface in enumerate(dense):
         row = star % GRID.mu_cells
@@ -36,8 +36,7 @@ def two_modes(ln_narrow_height):
     stars = pack(
         Surfaces.from_dense(GRID, dense), scatter_blur(GRID, Scatter(0, 0, 0, 0)), lanes, LANES
     )
-    no_selection = Cube(np.empty(0, np.uint16), 0, 0, np.empty(0, np.float32), 0.0)
-    return Sightline(stars, no_selection, np.full(LANES, 1e-6, np.float32), lanes, ROWS)
+    return Sightline(stars, np.full(LANES, 1e-6, np.float32), lanes, ROWS)
 
 
 def ln_odds(sightline):
@@ -58,11 +57,12 @@ def even_height():
 
 def sample_from_both_modes(sightline):
     """Three chains start in the narrow mode, and the last in the wide one."""
-    settings = load_settings(None, {"profile.max_sweeps": 2000}).profile
+    settings = load_settings("paper", {"profile.max_sweeps": 2000}).profile
     chains = Chains(PRIOR, np.arange(NODES), settings, np.random.default_rng(0))
     chains.states = np.array([NARROW, NARROW, NARROW, WIDE])
     draws = chains.sample(sightline)
-    return draws, chains.restarts, chains.shortfall(*diagnose(PRIOR.nodes(draws.x))) <= 1
+    shortfall = shortfall_of(diagnose(nodes_of(draws.x)), np.arange(NODES), settings)
+    return draws, chains.restarts, shortfall <= 1
 
 
 @pytest.mark.parametrize("odds", [1, 10])

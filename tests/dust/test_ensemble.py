@@ -10,12 +10,13 @@ from dustline.stars.infer import infer_stars
 
 @pytest.mark.parametrize(("preset", "sweeps"), [("paper", 12000), (None, 4000)])
 @pytest.mark.long
-def test_agrees_with_the_default_sampler(preset, sweeps):
+def test_agrees_with_gibbs(preset, sweeps):
     """On 10 segments, for speed, and with the paper's prior, under which the ensemble mixes."""
     rng = np.random.default_rng(0)
 
     def model(**profile):
         profile |= {"segments": 10, "samples": 2000, "prior": "uniform"}
+        profile = {"sampler": "gibbs", "selection": False, "max_sweeps": 4000} | profile
         return load_model(load_settings(preset, {"profile": profile}))
 
     catalog = as_catalog(draw_stars(model(), 90, 10, 30, clouds([(11, 0.4)]), rng), model())

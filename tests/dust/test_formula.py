@@ -1,23 +1,25 @@
 """The kernels against the plain statement of the likelihood."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
+from scipy import stats
 from scipy.interpolate import make_interp_spline
 
-from dustline.dust import formula, likelihood, selection
-from dustline.dust.cube import LANES
-from dustline.dust.gibbs import run_chain
-from dustline.dust.guide import blind_guide
-from dustline.dust.limits import brightness, read_limits
-from dustline.dust.moves import tuned_scales
-from dustline.dust.priors import increment_prior, node_moduli
-from dustline.dust.scatter import Patchiness, scatter_of
-from dustline.dust.sightline import Sightlines, outlier_floor
+from dustline.dust import formula
+from dustline.dust.field import likelihood, listing
+from dustline.dust.field.patch import Patch
+from dustline.dust.field.tables import listing_ebv
+from dustline.dust.lone.gibbs import run_chain
+from dustline.dust.lone.likelihood import lay_out, ln_posterior
+from dustline.dust.lone.moves import tuned_scales
+from dustline.dust.priors import between_nodes, increment_prior, ln_prior, nodes_of
+from dustline.dust.scatter import Patchiness, outlier_floor, scatter_of
+from dustline.dust.stars import usable_stars
 from dustline.model.extinction import extinction_of
 from dustline.model.galaxy import MU_AXIS
 from dustline.model.library import build_library, ln_priors
@@ -26,116 +28,138 @@ from dustline.model.stellar import load_model
 from dustline.settings import load_settings
 from dustline.stars.infer import infer_stars
 
-DIRECTION, STARS = (45, 2), 40  # more stars than LANES, so that some share their detections
+DIRECTION, STARS = (45, 2), 40
+PATCHINESS = [Patchiness(0.7, 0.05), Patchiness(), Patchiness(3.0, 6.0)]
 
-PATCHINESS = [Patchiness(0.5, 0.05), Patchiness(), Patchiness(3.0, 6.0)]
 
-
-class Pixel:
+class Stars:
     def __init__(self, selected):
         self.model = model = load_model(load_settings(None, {"profile.selection": selected}))
-        dust = clouds([(8.5, 0.5), (11.5, 0.7)], 0.05)
-        table = draw_stars(model, *DIRECTION, STARS, dust, np.random.default_rng(0))
-        self.catalog = as_catalog(table, model)
-        fits = infer_stars(self.catalog, model, keep_surfaces=True)
-        self.grid, self.surfaces = fits.surfaces.grid, fits.surfaces.dense()
-        self.outlier = outlier_floor(self.catalog, fits, model)
-        self.at_scatter = Sightlines(self.catalog, fits, model)
-        self.group = self.at_scatter(Patchiness()).lanes % LANES
-        self.detections = self.counted() if selected else None
-        prior = increment_prior(model, *DIRECTION)
-        self.prior = prior._replace(sigma=np.linspace(3, 6, len(prior.mean)))
-
-    def counted(self):
-        """The kernel's detections, as [star, μ, E] on the grid of the surfaces."""
-        found, step, shared = selection.count_detections(
-            self.catalog, self.model, self.grid, DIRECTION, self.model.survey.r_v, self.group
+        dust, rng = clouds([(8.5, 0.5), (11.5, 0.7)], 0.05), np.random.default_rng(0)
+        table = draw_stars(model, *DIRECTION, STARS, dust, rng)
+        parallax = 10 ** (2 - np.array(table["true_mu"]) / 5) + rng.normal(0, 0.2, STARS)
+        parallax[::2] = np.nan
+        stars = replace(
+            as_catalog(table, model), parallax=parallax, parallax_err=0.2 + 0 * parallax
         )
-        found = found.repeat(shared, axis=0)
-        ebv = selection._COARSE * step * np.arange(found.shape[1])
-        ln_found = make_interp_spline(ebv, np.log(found), k=1, axis=1)(self.grid.ebv)
-        return np.exp(ln_found).transpose(2, 0, 1)[self.group]
+        self.pixel = usable_stars(stars, infer_stars(stars, model, keep_surfaces=True))
+        self.grid, self.surfaces = self.pixel.grid, self.pixel.surfaces().dense()
+        self.patch = Patch([self.pixel], model, self.grid.mu_cells)
+        self.detections = self.listed() if selected else None
+        self.prior = increment_prior(model, *DIRECTION)
 
-    def ln_posterior(self, x, scatter):
-        prior, mu = self.prior, self.grid.mu
-        nodes = node_moduli(self.model)
-        increments, tilts = np.split(x, [len(nodes)])
-        ln_like = formula.ln_likelihood(
-            np.interp(mu, nodes, np.exp(increments).cumsum()),
-            mu,
-            self.grid.ebv,
-            self.surfaces,
-            self.detections,
-            prior.density(tilts[None])[0][np.searchsorted(nodes, mu) - 1],
-            self.outlier,
-            scatter_of(self.model, scatter),
+    def listed(self):
+        """The patch's D, as [star, μ, E] on the grid of the surfaces."""
+        table, place, weight = self.patch.listed[0]
+        table = make_interp_spline(np.arange(len(table)), table, k=1)(place) * weight[..., None]
+        return make_interp_spline(listing_ebv(5), table, k=1, axis=2)(self.grid.ebv)
+
+    def ln_likelihood(self, x, patchiness, density):
+        profile = between_nodes(nodes_of(x), self.grid.mu_cells)
+        floor, scatter = outlier_floor(self.pixel, self.model), scatter_of(self.model, patchiness)
+        axes = self.grid.mu, self.grid.ebv
+        return formula.ln_likelihood(
+            profile, *axes, self.surfaces, self.detections, density, floor, scatter
         )
-        standard = np.append((increments - prior.mean) / prior.sigma, tilts)
-        return ln_like - standard @ standard / 2
 
 
-pixel_with = functools.cache(Pixel)
+stars_with = functools.cache(Stars)
 
 
-@given(st.booleans(), st.sampled_from(PATCHINESS), st.integers(0, 999))
-def test_the_kernels_give_the_formulas_posterior(selected, scatter, seed):
+@given(st.integers(0, 999))
+def test_the_lone_kernels_give_the_formulas_posterior(seed):
     """The kernels interpolate between columns σ/2 apart, which is off by (z² − 1) / 32 at most for
     a star that is zσ from the profile. Stars are near a fitted profile, and far from a random one.
     """
-    pixel, rng = pixel_with(selected), np.random.default_rng(seed)
-    sightline, prior = pixel.at_scatter(scatter), pixel.prior
-    x = prior.draw(1, rng)[0]
-    at_random = likelihood.ln_posterior(sightline, prior, x)
-    assert at_random == pytest.approx(pixel.ln_posterior(x, scatter), abs=STARS * 3 / 32)
+    stars, rng = stars_with(False), np.random.default_rng(seed)
+    sightline, prior = lay_out(stars.pixel, stars.model), stars.prior
 
-    scales = tuned_scales(STARS, prior)
-    draws = run_chain(sightline, prior, x, np.ones(30), scales, blind_guide(prior), rng)
-    fitted = likelihood.ln_posterior(sightline, prior, x)
-    assert fitted == pytest.approx(pixel.ln_posterior(x, scatter), abs=STARS / 32)
+    def expected(x):
+        return stars.ln_likelihood(x, Patchiness(), np.ones(120)) + ln_prior(prior, x)
+
+    x = prior.draw(1, rng)[0]
+    assert ln_posterior(sightline, prior, x) == pytest.approx(expected(x), abs=STARS * 3 / 32)
+    draws = run_chain(sightline, prior, x, np.ones(30), tuned_scales(STARS, prior), rng)
+    fitted = ln_posterior(sightline, prior, x)
+    assert fitted == pytest.approx(expected(x), abs=STARS / 32)
     # The chain updates its integrals move by move, on nodes that are rounded to 0.001 mag.
     assert draws.ln_posterior[-1] == pytest.approx(fitted, abs=0.2)
 
 
-ROUGH = pytest.mark.xfail(
-    strict=True, reason="19% too few at E = 2: mean colours lack the blue tail"
-)
+def near_the_truth(rng):
+    dust = np.full(31, 0.003)
+    dust[[9, 15]] = 0.5, 0.7
+    return dust * rng.lognormal(0, 0.1, 31)
+
+
+def with_gradient(tables, dust):
+    work, sums = np.empty((2, tables.rows), "f4"), np.empty(2 * tables.first[-1], "f4")
+    return likelihood.with_gradient(tables, 0, dust, work, sums, slope := np.empty(31)), slope
+
+
+@given(st.booleans(), st.sampled_from(PATCHINESS), st.integers(0, 999))
+def test_the_fields_kernels_give_the_formulas_likelihood(selected, patchiness, seed):
+    stars, rng = stars_with(selected), np.random.default_rng(seed)
+    stars.patch.set_patchiness([patchiness])
+    density, dust = rng.lognormal(0, 0.5, 120), near_the_truth(rng)
+    tables = stars.patch.tables._replace(density=density[None].astype("f4"))
+    expected = stars.ln_likelihood(np.log(dust), patchiness, density)
+    assert with_gradient(tables, dust)[0] == pytest.approx(expected, abs=STARS / 32)
+
+
+@given(st.booleans(), st.integers(0, 999))
+def test_the_gradient_is_that_of_the_likelihood(selected, seed):
+    tables, dust = stars_with(selected).patch.tables, near_the_truth(np.random.default_rng(seed))
+    steps = 0.002 * np.eye(31)
+    rises = [with_gradient(tables, dust + x)[0] - with_gradient(tables, dust - x)[0] for x in steps]
+    assert with_gradient(tables, dust)[1] == pytest.approx(
+        np.divide(rises, 0.004), abs=0.5, rel=0.03
+    )
+
+
+ROUGH = pytest.mark.xfail(strict=True, reason="too few at E = 2: mean colours lack the blue tail")
 
 
 @pytest.mark.parametrize("rank", [0, 10, pytest.param(20, marks=ROUGH), STARS - 1])
-def test_the_selection_kernel_counts_what_the_formula_counts(rank):
-    """The kernel gives the stars of one luminosity their mean colours and [Fe/H], so it is near
+def test_the_listing_counts_what_the_formula_counts(rank):
+    """The listing gives the stars of one luminosity their mean colours and [Fe/H], so it is near
     the sum over templates but not equal to it."""
-    pixel = pixel_with(True)
-    model, mu, columns = pixel.model, pixel.grid.mu, [0, 50, 100, 200]
-    band, magnitudes = brightness(pixel.catalog)
-    star = np.argsort(magnitudes)[rank]
-    group = pixel.group[star]
-    alike = pixel.group == group
-    limits = read_limits(pixel.catalog, model, band, pixel.group)
-    assert limits.required.all()
-    midpoint, rate = limits.midpoint[..., group], limits.rate[..., group]
+    stars = stars_with(True)
+    model, mu, catalog, found = stars.model, stars.grid.mu, stars.pixel.stars, stars.patch.listing
+    magnitudes = listing.given_magnitudes(catalog, model, found.band)
+    place = np.searchsorted(found.given, np.sort(magnitudes)[rank])
+    given, columns = found.given[[place]], np.searchsorted(listing_ebv(5), [0, 0.5, 1, 2])
 
-    def catalogued(magnitudes):
-        passes = special.expit((midpoint - magnitudes[..., None]) * rate)
-        return np.delete(passes, band, axis=1).prod(axis=(1, 2)) + selection._LEAK
+    def catalogued(mags):
+        colours = (mags - given).T[:, None, None, :, None]
+        chance = listing.chance_of_listing(catalog, model, found.band, magnitudes, given, colours)
+        return chance.ravel() + listing._LEAK
 
     library = build_library(model)
-    joint = np.exp(ln_priors(library.priors, *map(float, DIRECTION)))
+    joint = np.exp(ln_priors(library.priors, *stars.pixel.direction))
     joint = make_interp_spline(MU_AXIS, joint.T, k=1)(mu)
-    ebv, redness = pixel.grid.ebv[columns], np.full(len(columns), selection._TYPICAL_REDNESS)
+    ebv, redness = listing_ebv(5)[columns], np.full(len(columns), listing._TYPICAL_REDNESS)
     expected = formula.detections(
-        model.centred(pixel.catalog)[alike, band].mean(),
-        band,
+        given[0],
+        found.band,
         mu,
         library.absolute.T,
         joint[:, library.population] * np.exp(library.ln_weight),
         extinction_of(model.survey.extinction_terms, model.survey.r_v, redness, ebv),
-        np.hypot(model.settings.population.mr_scatter, 0.75 * selection._MAG_STEP),
-        pixel.catalog.err[alike, band].mean(),
+        np.hypot(model.settings.population.mr_scatter, 0.75 * listing._MAG_STEP),
         catalogued,
     )
-    found = pixel.detections[star][:, columns]
-    ratio = found.sum(axis=0) / expected.sum(axis=0)
+    counted = stars.patch.listed[0].table[place][:, columns]
+    ratio = counted.sum(axis=0) / expected.sum(axis=0)
     assert ratio / ratio.mean() == pytest.approx(1, abs=0.1)
     mean_mu = mu @ expected / expected.sum(axis=0)
-    assert mu @ found / found.sum(axis=0) == pytest.approx(mean_mu, abs=0.2)
+    assert mu @ counted / counted.sum(axis=0) == pytest.approx(mean_mu, abs=0.2)
+
+
+@given(st.floats(-1, 5), st.floats(0.2, 1))
+def test_a_parallax_weighs_each_distance_by_its_gaussian(parallax, err):
+    grid = stars_with(False).grid
+    found = listing.by_parallax(np.array([parallax, np.nan]), np.array([err, np.nan]), grid)
+    expected = stats.norm.pdf(parallax, 10 ** (2 - grid.mu / 5), err)
+    assert found[0] == pytest.approx(expected, abs=0.15 * stats.norm.pdf(0, 0, err))
+    assert (found[1] == 1).all()

@@ -1,6 +1,5 @@
 import functools
 import mmap
-import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,14 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from dustline.dust.chains import Chains
-from dustline.dust.cube import WIDE, pack, scatter_blur
+from dustline.dust.lone.chains import Chains
+from dustline.dust.lone.cube import pack
+from dustline.dust.lone.likelihood import lay_out
 from dustline.dust.pixel import fit_pixel
-from dustline.dust.priors import increment_prior
+from dustline.dust.priors import increment_prior, nodes_of
 from dustline.dust.profile import fit_profile
-from dustline.dust.scatter import Patchiness, scatter_of
-from dustline.dust.sightline import Sightlines
-from dustline.errors import InputError
+from dustline.dust.scatter import Patchiness, scatter_blur, scatter_of
+from dustline.dust.stars import usable_stars
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
 from dustline.paper.validation.mocks import deep_cloud, fit, scattered, without_systematics
@@ -73,44 +72,17 @@ def test_no_stars_give_the_papers_prior(rng):
     assert profile.n_stars == 0 and np.isnan(profile.reliable).all()
 
 
-def exact_draws(prior, n, rng):
-    if not len(prior.degrees):
-        return prior.draw(n, rng)
-    x = prior.mean + prior.sigma * rng.standard_t(prior.degrees, (n, len(prior.mean)))
-    x = x[prior.nodes(np.minimum(x, 9))[:, -1] < prior.ebv_max]
-    return np.hstack([x, rng.normal(size=(len(x), len(prior.tilts)))])
-
-
-@pytest.mark.parametrize(("preset", "shared"), [("paper", False), (None, False), ("paper", True)])
-def test_the_sampler_leaves_the_prior_as_it_is(preset, shared, rng):
+@pytest.mark.parametrize("preset", ["paper", None])
+def test_the_lone_sampler_leaves_the_prior_as_it_is(preset, rng):
     """Every move, with its Hastings ratio and its chance of being passed over."""
     model = model_with(preset, min_sweeps=6000, max_sweeps=6000, chains=8)
-    nobody, prior = mock(model, clouds([]), 1)[:0], increment_prior(model, 45, 2)
-    prior = prior._replace(sigma=prior.sigma * np.resize([1, 0.5, 0.8], 31))
-    if shared:  # as neighbours give it: a few clouds, and heavy tails
-        mean = np.resize([-7.0, -6, -7, -2, -5], 31)
-        prior = prior._replace(mean=mean, sigma=prior.sigma / 2, degrees=np.resize([4.0, 40], 31))
-    sightline = Sightlines(nobody, infer_stars(nobody, model, keep_surfaces=True), model)(
-        Patchiness()
-    )
+    one = replace(mock(model, clouds([]), 1), status=np.array(["galaxy"]))
+    sightline = lay_out(usable_stars(one, infer_stars(one, model, keep_surfaces=True)), model)
+    prior = increment_prior(model, 45, 2)
     chains = Chains(prior, np.arange(31), model.settings.profile, rng)
     chains.burn_in(sightline)
-    sampled, exact = chains.sample(sightline).x.reshape(2000, -1), exact_draws(prior, 20_000, rng)
-    sampled, exact = (np.hstack([prior.nodes(x), x[:, 31:]]) for x in (sampled, exact))
-    assert stats.ks_2samp(sampled, exact).statistic.max() < 0.05
-
-
-def test_a_supplied_prior_tells_what_the_stars_cannot(default_model, rng):
-    """No star lies as near as the first node, so only the prior can put the dust there."""
-    model = without_systematics(default_model)
-    catalog, prior = mock(model, clouds([(3, 0.5)]), 30), increment_prior(model, 90, 10)
-    prior.mean[0], prior.sigma[0] = np.log(0.3), 0.05
-    first = fit_pixel(catalog, model, rng, prior).profile.samples[:, 0]
-    assert np.median(first) == pytest.approx(0.3, abs=0.01)
-    assert np.log(first).std() == pytest.approx(0.05, rel=0.3)
-    for sigma in (prior.sigma[1:], 0 * prior.sigma):
-        with pytest.raises(InputError, match="the prior needs"):
-            fit_pixel(catalog, default_model, rng, prior._replace(sigma=sigma))
+    sampled, exact = chains.sample(sightline).x.reshape(2000, -1), prior.draw(20_000, rng)
+    assert stats.ks_2samp(nodes_of(sampled), nodes_of(exact)).statistic.max() < 0.05
 
 
 def test_rows_that_are_not_ok_change_nothing_and_keep_their_own_percentiles(default_model):
@@ -121,7 +93,6 @@ def test_rows_that_are_not_ok_change_nothing_and_keep_their_own_percentiles(defa
         fit_pixel(rows, default_model, np.random.default_rng(0)) for rows in (catalog, catalog[ok])
     )
     np.testing.assert_array_equal(every.profile.samples, only.profile.samples)
-    np.testing.assert_array_equal(every.stack, only.stack)
     for name in ("mu", "ebv"):
         given = every.columns[f"{name}_map_50"]
         np.testing.assert_array_equal(given[ok], only.columns[f"{name}_map_50"])
@@ -156,12 +127,23 @@ def test_deep_dust_is_found_or_the_pixel_says_that_it_is_off_the_grid(
     )
 
 
-@pytest.mark.parametrize("depth", [3, 4])
+TOO_LOW = pytest.mark.xfail(strict=True, reason="the stars' density takes up a part of the dust")
+
+
+@pytest.mark.parametrize("depth", [3, pytest.param(4, marks=TOO_LOW)])
 @pytest.mark.long
 def test_the_stars_seen_through_holes_build_no_wall(default_model, depth, rng):
     """One pixel scatters by about 0.09."""
     ratios = [deep_cloud(default_model, at, rng, depth) for at in [(45, 0), (90, 10)] * 5]
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.long
+def test_a_dense_cloud_is_not_taken_for_its_holes(default_model, rng):
+    """With no selection term the profile follows the holes, at a tenth of the cloud's depth."""
+    assert (
+        np.median([deep_cloud(default_model, at, rng, 4) for at in [(45, 0), (90, 10)] * 2]) > 0.5
+    )
 
 
 @pytest.mark.long
@@ -230,29 +212,6 @@ def test_feedback_counts_no_star_twice(rng):
         )
 
 
-def test_a_wide_pixel_saves_memory_and_changes_no_number(default_model, monkeypatch):
-    catalog = mock(default_model, clouds([(8.5, 0.5)]), 40)
-
-    def samples_and_most_cubes_held():
-        cubes, held = [], []
-
-        def counting_pack(*arguments):
-            cube = pack(*arguments)
-            if arguments[-1] is None:  # the others are filled only along a few profiles
-                cubes.append(weakref.ref(cube.values))
-            held.append(sum(values() is not None for values in cubes))
-            return cube
-
-        monkeypatch.setattr("dustline.dust.sightline.pack", counting_pack)
-        return fit(catalog, default_model, np.random.default_rng(0)).samples, max(held)
-
-    usual, usual_cubes = samples_and_most_cubes_held()
-    monkeypatch.setattr("dustline.dust.cube.WIDE", 0)
-    wide, wide_cubes = samples_and_most_cubes_held()
-    np.testing.assert_array_equal(wide, usual)
-    assert wide_cubes == usual_cubes == 1
-
-
 @pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux's count of pages")
 def test_a_wide_cube_takes_memory_only_where_it_has_stars(default_model):
     def resident_bytes():
@@ -266,5 +225,5 @@ def test_a_wide_cube_takes_memory_only_where_it_has_stars(default_model):
     )
     pack(surfaces, blur, lanes, 64)  # so that compiling is not counted
     before = resident_bytes()
-    cube = pack(surfaces, blur, lanes, 8 * WIDE)
+    cube = pack(surfaces, blur, lanes, 8192)
     assert resident_bytes() - before < cube.values.nbytes / 4

@@ -331,7 +331,12 @@ NARROW = {**QUICK, "profile.disc.ln_sigma": 0.3, "profile.systematics.use": Fals
 SPLIT = {**QUICK, "map.min_nside": 512, "map.max_nside": 512, "map.split_above": 1}
 OTHER_PROFILES = changes(column("samples"))
 MAP_EFFECTS = [
-    Effect("profile.sampler", "ensemble", OTHER_PROFILES, {**NEVER_DONE, "profile.segments": 5}),
+    Effect(
+        "profile.sampler",
+        "ensemble",
+        OTHER_PROFILES,
+        {**NEVER_DONE, "profile.segments": 5, "profile.selection": False},
+    ),
     Effect("profile.segments", 15, becomes(sample_shape(2), 16), QUICK),
     Effect("profile.samples", 7, becomes(sample_shape(1), 7), QUICK),
     Effect("profile.chains", 16, rises(mean_ess, 50), QUICK),
@@ -358,8 +363,8 @@ MAP_EFFECTS = [
     Effect("profile.disc.height_pc", 5, falls(typical(ln_foreground), 1), NARROW),
     Effect("profile.disc.length_pc", 0.05, falls(typical(ln_foreground), 1), NARROW),
     Effect("profile.disc.ebv_per_kpc", 3, rises(typical(ln_foreground), 1), NARROW),
-    Effect("profile.disc.median_share", 0.03, rises(typical(ln_foreground), 1), NARROW),
-    Effect("profile.disc.median_floor", 1e-3, rises(typical(ln_foreground), 1), NARROW),
+    Effect("profile.disc.median_share", 2, rises(typical(ln_foreground), 1), NARROW),
+    Effect("profile.disc.median_floor", 0.04, rises(typical(ln_foreground), 1), NARROW),
     Effect("profile.disc.ln_sigma", 2, rises(scatter(ln_foreground), 1), NARROW),
     Effect("map.nside", 8, becomes(pixels("nside", set), {8}), QUICK),
     Effect("map.min_nside", 16, becomes(pixels("nside", set), {16}), QUICK),

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
 
 from dustline import make_map, query
-from dustline.maps.fit import Shown
+from dustline.maps.fit_patch import Shown
 from dustline.maps.pixels import locate
 from dustline.maps.store import LAW, pixel_type, write_map
 from dustline.paper.validation import fields

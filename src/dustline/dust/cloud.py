@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dustline.dust.likelihood import integrate_rows, ln_likelihood_of
-from dustline.dust.priors import Prior, density_weights, increment_prior, ln_tilt_prior
-from dustline.dust.scatter import Patchiness, likeliest_patchiness
-from dustline.dust.sightline import Sightline, Sightlines, centre
+from dustline.dust.field import likelihood
+from dustline.dust.field.likelihood import Tables
+from dustline.dust.field.patch import Patch
+from dustline.dust.stars import usable_stars
 from dustline.errors import InputError
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
@@ -27,13 +27,13 @@ _WARNING_PROBABILITY = 0.16  # the reader is warned of what is at least this lik
 _WALKERS, _KEPT_DRAWS, _STEPS_PER_DRAW = 48, 200, 10
 _MOVES = Moves(replacement_share=0.2, stretch_scale=2.0, replacement_bandwidth=0.3)
 _MAX_R_HAT = 1.1
+_TURNS = 3  # of learning the density and the patchiness, and fitting the step again
 
 
 class Target(NamedTuple):
-    """The posterior of a point: μ, the foreground's E, the depth, and then the tilts."""
+    """The posterior of a point: μ, the foreground's E and the depth."""
 
-    sightline: Sightline
-    prior: Prior
+    tables: Tables  # "pixel" 0 sums the rows in front of each edge, and 1 those behind it
     grid: Grid
 
 
@@ -91,81 +91,78 @@ def fit_cloud(catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Gen
     )
     if len(used) == 0:
         raise InputError("no star is usable: `dustline stars` gives each row's status")
-    assert fits.surfaces is not None
-    grid, at = fits.surfaces.grid, Sightlines(catalog[used], fits[used], model)
-    prior = increment_prior(model, *centre(catalog))
-
-    def ln_density(patchiness: Patchiness, points: np.ndarray) -> np.ndarray:
-        out = np.empty(len(points))
-        _ln_density(Target(at(patchiness), prior, grid), points, out)
-        return out
-
-    def advance(patchiness: Patchiness, walkers: np.ndarray, stride: int) -> np.ndarray:
-        return _sample(Target(at(patchiness), prior, grid), walkers, _MOVES, stride, rng).points
+    pixel = usable_stars(catalog[used], fits[used])
+    grid, patch = pixel.grid, Patch([pixel], model, pixel.grid.mu_cells)
+    target = _target(patch.tables._replace(selection=False), grid)  # as in the field's burn-in
 
     # The walkers start at the best of many draws from the prior, so every mode is tried.
-    tries, usual = 200 * _WALKERS, Patchiness()
+    tries, ln_range = 200 * _WALKERS, math.log1p(grid.ebv[-1] / _SHALLOW_EBV)
     points = np.column_stack(
         [
             rng.uniform(grid.mu_min, grid.mu[-1], tries),
             rng.exponential(_FOREGROUND_EBV, tries),
-            _SHALLOW_EBV * np.expm1(rng.random(tries) * math.log1p(prior.ebv_max / _SHALLOW_EBV)),
-            rng.normal(0, 0.3, (tries, len(prior.tilts))),
+            _SHALLOW_EBV * np.expm1(rng.random(tries) * ln_range),
         ]
     )
-    walkers = points[np.argsort(-ln_density(usual, points))[:_WALKERS]]
-    advance(usual, walkers, _STEPS_PER_DRAW // 4)
-    patchiness = likeliest_patchiness(model, lambda trial: ln_density(trial, walkers), usual)
-    advance(patchiness, walkers, _STEPS_PER_DRAW // 3)
+    _ln_density(target, points, ln_density := np.empty(tries))
+    walkers = points[np.argsort(-ln_density)[:_WALKERS]]
+    for turn in range(_TURNS):
+        _sample(target, walkers, _MOVES, _STEPS_PER_DRAW // 4, rng)
+        mu, foreground, depth = walkers.T[:, :, None, None]
+        ebv = foreground + depth * np.clip((grid.mu - mu) / grid.mu_step + 0.5, 0, 1)
+        patch.learn_density(ebv[:8], warily=not turn)
+        patch.learn_patchiness(ebv[:3])
+        target = _target(patch.tables, grid)
+    _sample(target, walkers, _MOVES, _STEPS_PER_DRAW // 3, rng)
     for stride in (_STEPS_PER_DRAW, 3 * _STEPS_PER_DRAW, 9 * _STEPS_PER_DRAW):
-        chain = advance(patchiness, walkers, stride)
-        converged = bool(diagnose(chain.transpose(1, 0, 2)[..., :3]).r_hat.max() < _MAX_R_HAT)
+        chain = _sample(target, walkers, _MOVES, stride, rng).points
+        converged = bool(diagnose(chain.transpose(1, 0, 2)).r_hat.max() < _MAX_R_HAT)
         if converged:
             break
-    draws = chain[::10].reshape(-1, chain.shape[2])
-    in_front, behind = _count_sides(Target(at(patchiness), prior, grid), draws)
-    mu, foreground, depth = draws[:, :3].T
+    draws = chain[::10].reshape(-1, 3)
+    in_front, behind = np.transpose([_count_sides(target, point, len(used)) for point in draws])
+    mu, foreground, depth = draws.T
     return Cloud(mu, foreground, depth, in_front, behind, len(used), converged)
 
 
+def _target(tables: Tables, grid: Grid) -> Target:
+    rows, lanes = tables.of_pixel(0), tables.first[-1]
+    sums = np.zeros((2, tables.rows + 1, *rows.shape[1:]), np.uint16)
+    for column in range(tables.columns):
+        part = (rows[:, column].astype(np.uint32) << 16).view(f32) * tables.density.T[..., None]
+        both = np.array([part.cumsum(axis=0), part[::-1].cumsum(axis=0)[::-1]])
+        sums[0, 1:, column], sums[1, :-1, column] = (both.view(np.uint32) + 0x8000) >> 16
+    changes: Any = {
+        "first": np.array([0, lanes, 2 * lanes]),
+        "density": np.ones(sums.shape[:2], f32),
+    }
+    return Target(tables._replace(values=sums.ravel(), rows=tables.rows + 1, **changes), grid)
+
+
 @kernel
-def _integrate_step(target: Target, point: np.ndarray) -> np.ndarray:
-    """Each lane's integral in front of the step and behind it."""
-    sightline, prior, grid = target
-    rows, weight = sightline.rows, np.empty(grid.mu_cells // sightline.rows, f32)
-    density_weights(prior, point[3:], weight)
-    sides = np.zeros((2, sightline.stars.width + sightline.detections.width), f32)
-    part, step = np.empty(sides.shape[1], f32), (point[0] - grid.mu_min) / grid.mu_step
-    row = 0
-    while row < grid.mu_cells:
-        whole = row % rows == 0 and not row < step < row + rows
-        count = rows if whole else 1
-        front = min(max((step - row) / count, 0.0), 1.0)
-        for side, share in enumerate((front, 1 - front)):
-            if share > 0:
-                ebv, total = point[1] + side * point[2], sides[side]
-                integrate_rows(sightline, row, count, ebv, ebv, part, 0)
-                factor = f32(share * weight[row // rows])
-                for s in range(len(part)):
-                    total[s] += factor * part[s]
-        row += count
-    return sides
+def _add_side(target: Target, point: np.ndarray, side: int, sums: np.ndarray) -> None:
+    tables, grid = target
+    edge = (point[0] - grid.mu_min) / grid.mu_step
+    row, place = int(edge), likelihood.place_of(tables, 0, point[1] + side * point[2])
+    likelihood.add_row(tables, side, row, place, f32(row + 1 - edge), sums)
+    likelihood.add_row(tables, side, row + 1, place, f32(edge - row), sums)
 
 
 @kernel
 def _ln_density(target: Target, points: np.ndarray, out: np.ndarray) -> None:
-    sightline, prior, grid = target
-    factors = np.empty(sightline.stars.width, f32)
+    tables, grid = target
+    sums = np.empty(tables.first[-1], f32)
+    ebv_max = grid.ebv_min + grid.ebv_step * (grid.ebv_points - 1)
     for n, point in enumerate(points):
         mu, foreground, depth = point[0], point[1], point[2]
         out[n] = -math.inf
         on_grid = grid.mu_min < mu < grid.mu_min + grid.mu_step * grid.mu_cells
-        if on_grid and min(foreground, depth) >= 0 and foreground + depth < prior.ebv_max:
-            sides = _integrate_step(target, point)
-            out[n] = ln_likelihood_of(sightline, sides[0] + sides[1], factors)
+        if on_grid and min(foreground, depth) >= 0 and foreground + depth < ebv_max:
+            sums[:] = 0
+            for side in range(2):
+                _add_side(target, point, side, sums)
+            out[n] = likelihood.ln_likelihood(tables, 0, sums)
             out[n] -= foreground / _FOREGROUND_EBV + math.log(depth + _SHALLOW_EBV)
-            for k in range(3, len(point)):
-                out[n] += ln_tilt_prior(point[k])
 
 
 @kernel
@@ -175,13 +172,12 @@ def _sample(
     return sample(_ln_density, target, walkers, moves, _KEPT_DRAWS, stride, rng)
 
 
-def _count_sides(target: Target, draws: np.ndarray) -> np.ndarray:
-    sightline = target.sightline
-    lanes, factors = sightline.lanes, np.empty(len(sightline.floor), f32)
-    counts = np.empty((2, len(draws)))
-    for d, point in enumerate(draws):
-        sides = _integrate_step(target, point)
-        ln_likelihood_of(sightline, sides.sum(axis=0), factors)
-        follows = 1 - sightline.floor[lanes] / factors[lanes]
-        counts[:, d] = sides[:, lanes] / (sides[:, lanes].sum(axis=0) + 1e-30) @ follows
-    return counts
+def _count_sides(target: Target, point: np.ndarray, stars: int) -> np.ndarray:
+    sums = np.zeros((2, 2, target.tables.first[1]), f32)  # [side, (S, D), lane]
+    for side in range(2):
+        _add_side(target, point, side, sums[side].ravel())
+    own, listed = (
+        sums[:, 0, :stars],
+        sums[:, 1, :stars].sum(axis=0) if target.tables.selection else 1,
+    )
+    return (own / (own.sum(axis=0) + target.tables.floor[:stars] * listed + 1e-30)).sum(axis=1)

@@ -1,16 +1,15 @@
-"""Each star's distance and reddening given the other stars of its pixel (§8).
+"""Each star's distance and reddening given samples of its pixel's profile (§8).
 
-Weighting the profile's samples by 1 / (a star's own likelihood) takes that star out of them.
-Its surface then enters once, along each sample, so no star is counted twice.
+Weighting the samples by 1 / (a star's own likelihood) takes that star out of them. Its surface then
+enters once, along each sample, so no star is counted twice.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.cube import LANES, Blur, locate
-from dustline.dust.likelihood import FEWEST_DETECTIONS, integrate_profile, ln_likelihood_of
-from dustline.dust.sightline import Sightline
+from dustline.dust.scatter import Blur, Patchiness, outlier_floor, scatter_blur, scatter_of
+from dustline.dust.stars import Pixel
 from dustline.dust.systematics import load_systematics, widened
 from dustline.kernels.compiler import kernel
 from dustline.kernels.histograms import quantiles
@@ -18,50 +17,70 @@ from dustline.kernels.maths import f32, u64
 from dustline.model.extinction import Law
 from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES
-from dustline.stars.infer import StarFits
 from dustline.stars.surfaces import Grid
 
 _LEAST_SHARE_ON_GRID = 0.9  # of a star's own posterior
 
 
 class Conditioned(NamedTuple):
-    """The stars given the profile."""
-
-    percentiles: np.ndarray  # [star, (μ, E), 3]
-    counts: np.ndarray  # how many follow the profile in each cell of μ
-    on_grid: np.ndarray  # the share of each one's own posterior that lies on the grid
+    percentiles: np.ndarray  # mu_map and ebv_map, as [star, (μ, E), 3]
+    counts: np.ndarray  # how many stars follow the profile in each cell of μ
 
 
-def condition_on_profile(
-    fits: StarFits, sightline: Sightline, blur: Blur, samples: np.ndarray, density: np.ndarray
+def given_the_others(
+    pixel: Pixel,
+    ebv: np.ndarray,
+    integrals: tuple[np.ndarray, np.ndarray],
+    patchiness: Patchiness,
+    model: Model,
 ) -> Conditioned:
-    """`samples` holds nodes, and `density` each sample's weights on the segments."""
-    assert fits.surfaces is not None
-    surfaces = fits.surfaces
-    return _condition(
-        surfaces.first,
-        surfaces.length,
-        surfaces.values,
-        surfaces.grid,
-        sightline,
-        blur,
-        np.ascontiguousarray(samples),
-        density,
-        PERCENTILES / 100,
+    """For profiles `ebv` [draw, cell of μ] that were fitted to these stars.
+
+    `integrals` are the numerator and the denominator of their likelihoods, as [draw, star].
+    """
+    (own, listed), floor = integrals, outlier_floor(pixel, model)
+    weight = 1 / (own.clip(0) / listed + floor)
+    weight /= len(ebv)
+    follows = pixel.grid.mu_step * weight / listed
+    return _given(pixel, ebv, follows.T, floor * weight.sum(axis=0), patchiness, model)
+
+
+def given_a_map(
+    pixel: Pixel, nodes: np.ndarray, samples: np.ndarray, patchiness: Patchiness, model: Model
+) -> np.ndarray:
+    """The percentiles, for samples [sample, node] that were fitted to other stars."""
+    grid, n = pixel.grid, len(pixel.stars)
+    ebv = np.array([np.interp(grid.mu, nodes, sample) for sample in samples])
+    ebv *= 10 ** (np.minimum(grid.mu - nodes[0], 0) / 5)
+    follows = np.full((n, len(samples)), grid.mu_step / len(samples))
+    # A map made of other stars can be wrong about this one, whatever its own outliers were.
+    anywhere = max(model.settings.profile.outlier_share / 3, 1e-6) / np.ptp(grid.ebv)
+    found = _given(pixel, ebv, follows, np.full(n, anywhere), patchiness, model)
+    return found.percentiles
+
+
+def _given(
+    pixel: Pixel,
+    ebv: np.ndarray,
+    follows: np.ndarray,
+    outlier: np.ndarray,
+    patchiness: Patchiness,
+    model: Model,
+) -> Conditioned:
+    grid, fits, own = pixel.grid, pixel.fits, pixel.fits.percentiles[:, :2]
+    blur = scatter_blur(grid, scatter_of(model, patchiness))
+    place = np.interp(ebv.T / grid.ebv_step, np.arange(len(blur.position)), blur.position)
+    weights = place, follows, outlier
+    given, counts, on_grid = _condition(
+        *pixel.surfaces().runs, grid, blur, *(np.ascontiguousarray(x, f32) for x in weights)
     )
-
-
-def reported(given: np.ndarray, on_grid: np.ndarray, fits: StarFits, model: Model) -> np.ndarray:
-    """mu_map and ebv_map from percentiles on the grid, with the errors that all stars share."""
-    assert fits.surfaces is not None
-    grid, own = fits.surfaces.grid, fits.percentiles[:, :2]
     # The grid cannot improve on a star that lies off it, or on a distance sharper than its cells.
     given = np.where((on_grid < _LEAST_SHARE_ON_GRID)[:, None, None], own, given)
     sharp = own[:, 0, 2] - own[:, 0, 0] < 2 * grid.mu_step
     given[sharp, 0] = own[sharp, 0]
     errors = load_systematics(model, Law(fits.r_v, fits.r_v_sigma))
     given[:, 1] = np.maximum(widened(given[:, 1], errors.of_ebv(given[:, 1, 1])), grid.ebv_min)
-    return given
+    return Conditioned(given, counts)
 
 
 @kernel
@@ -70,68 +89,45 @@ def _condition(
     length: np.ndarray,
     values: np.ndarray,
     grid: Grid,
-    sightline: Sightline,
     blur: Blur,
-    samples: np.ndarray,
-    density: np.ndarray,
-    shares: np.ndarray,
-) -> Conditioned:
-    """`first`, `length` and `values` are those of the stars' `Surfaces`."""
-    n, draws, width = len(first), len(samples), sightline.stars.width
-    # Where each sample crosses each row of μ, and its weight for each star.
-    column = np.empty((grid.mu_cells, draws), np.uint32)
-    upper = np.empty((grid.mu_cells, draws), f32)
-    weight, outlier = np.empty((n, draws), f32), np.zeros(n)
-    factors = np.empty(width, f32)
-    for d in range(draws):
-        integrals = integrate_profile(sightline, samples[d], density[d])
-        ln_likelihood_of(sightline, integrals, factors)
-        for s, lane in enumerate(sightline.lanes):
-            detected = integrals[width + lane % LANES] if sightline.detections.width else f32(1)
-            weight[s, d] = grid.mu_step / (draws * factors[lane] * max(detected, FEWEST_DETECTIONS))
-            outlier[s] += sightline.floor[lane] / (draws * factors[lane])
-        for row in range(grid.mu_cells):
-            k, along = row // sightline.rows, (row % sightline.rows + 0.5) / sightline.rows
-            ebv = samples[d, k] + along * (samples[d, k + 1] - samples[d, k])
-            column[row, d], upper[row, d] = locate(sightline.stars, ebv)
+    place: np.ndarray,
+    follows: np.ndarray,
+    outlier: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A star's surface times the weighted samples that cross it, plus its chance as an outlier.
 
-    # A star's surface times the weighted samples that cross it, plus its chance as an outlier.
+    `place` is the column at which each draw crosses each row. Also returns the counts, and the
+    share of each star's own posterior that lies on the grid.
+    """
+    n, shares = len(first), PERCENTILES / 100
     percentiles, on_grid = np.full((n, 2, len(shares)), np.nan), np.zeros(n)
-    counts, crossing = np.zeros(grid.mu_cells), np.zeros(sightline.stars.columns, f32)
+    counts, crossing = np.zeros(grid.mu_cells), np.zeros(len(blur.by_column), f32)
     in_mu, in_ebv = np.empty(grid.mu_cells, f32), np.empty(grid.ebv_points, f32)
-    prior, cursor = np.empty(grid.ebv_points, f32), u64(0)
-    lowest, highest = np.empty(grid.mu_cells, u64), np.empty(grid.mu_cells, u64)
-    for row in range(grid.mu_cells):
-        lowest[row], highest[row] = len(crossing), 0
-        for d in range(draws):
-            lowest[row] = min(lowest[row], u64(column[row, d]))
-            highest[row] = max(highest[row], u64(column[row, d]) + u64(2))
+    prior, cursor, area = np.empty(grid.ebv_points, f32), u64(0), f32(grid.mu_step * grid.ebv_step)
     for s in range(n):
         in_mu[:], in_ebv[:] = 0, 0
         for row in range(grid.mu_cells):
-            if length[s, row] == 0:
-                continue
-            crossing[:], segment = 0, row // sightline.rows
-            for d in range(draws):
-                share = weight[s, d] * density[d, segment]
-                crossing[column[row, d]] += share * (f32(1) - upper[row, d])
-                crossing[column[row, d] + np.uint32(1)] += share * upper[row, d]
             start, count = u64(first[s, row]), u64(length[s, row])
-            prior[:count] = 0
-            for c in range(lowest[row], highest[row]):
-                share = crossing[c]
-                for k in range(count):
+            if count == 0:
+                continue
+            lowest, highest = np.uint32(len(crossing)), np.uint32(0)
+            for d in range(place.shape[1]):
+                column = np.uint32(np.int32(place[row, d]))
+                upper = (place[row, d] - f32(column)) * follows[s, d]
+                crossing[column] += follows[s, d] - upper
+                crossing[column + np.uint32(1)] += upper
+                lowest, highest = min(lowest, column), max(highest, column)
+            prior[:count], strayed = 0, f32(0)
+            for c in range(u64(lowest), u64(highest) + u64(2)):
+                share, crossing[c] = crossing[c], 0
+                for k in range(count if share else u64(0)):
                     prior[k] += share * blur.by_column[c, start + k]
-            strayed = f32(0)
-            for c in range(lowest[row], min(highest[row], u64(len(blur.strays)))):
-                share = crossing[c]
-                for k in range(count):
                     strayed += share * values[cursor + k] * blur.strays[c, start + k]
-            total, whole, area = f32(0), f32(0), f32(grid.mu_step * grid.ebv_step)
+            total, whole = f32(0), f32(0)
             for k in range(count):
                 value = values[cursor + k]
                 on_cell = value * area * (f32(0.5) if start + k == 0 else f32(1))
-                in_ebv[start + k] += value * prior[k] + f32(outlier[s]) * on_cell
+                in_ebv[start + k] += value * prior[k] + outlier[s] * on_cell
                 total, whole = total + value * prior[k], whole + on_cell
             in_mu[row] = total + outlier[s] * whole
             counts[row] += max(total - strayed, 0)
@@ -142,4 +138,4 @@ def _condition(
                 in_mu, grid.mu_min + grid.mu_step / 2, grid.mu_step, shares, percentiles[s, 0]
             )
             quantiles(in_ebv, grid.ebv_min, grid.ebv_step, shares, percentiles[s, 1])
-    return Conditioned(percentiles, counts, on_grid)
+    return percentiles, counts, on_grid

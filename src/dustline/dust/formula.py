@@ -8,15 +8,16 @@ Green et al. (2014) write the posterior of a profile E(μ; α) as a prior times 
 The surface p(μ, E | mᵢ) is the star's posterior under a flat prior on E (eq. 13). dustline's
 likelihood is
 
-    L(α) = ∏ᵢ [ ∫ dμ w(μ) ⟨p(μ, E | mᵢ)⟩ / ∫ dμ w(μ) ⟨D(μ, E | mᵢ)⟩ + fᵢ ]
+    L(α) = ∏ᵢ [ ∫ dμ n(μ) ⟨p(μ, E | mᵢ)⟩ / ∫ dμ n(μ) ⟨D(μ, E | mᵢ)⟩ + fᵢ ]
 
     ⟨·⟩  the mean over the pixel's area, whose E scatters about E(μ; α): see `area_by_reddening`
-    w    how many times more stars there are at μ than the Galactic model says
-    D    how many stars as bright as star i would be catalogued: the selection term (Sale 2015)
+    n    how many times more stars there are at μ than the Galactic model says
+    D    how many stars of star i's magnitude and parallax would be listed (compare Sale 2015)
     fᵢ   the star's likelihood as an outlier, times the prior odds of being one
 
-With no scatter, w = 1, no denominator and fᵢ = 0, it is the paper's. No fit calls this module: the
-tests hold `likelihood.py`, `gibbs.py` and `selection.py` to it.
+With no scatter, n = 1, no denominator and fᵢ = 0, it is the paper's. The joint field multiplies
+that of each pixel, and ties their increments by `draw_field`. No fit calls this module: the tests
+hold `field/` and `lone/` to it.
 """
 
 from collections.abc import Callable
@@ -37,7 +38,7 @@ def ln_likelihood(
     outlier: np.ndarray,
     scatter: Scatter,
 ) -> float:
-    """ln L, for a `profile` and a `density` w that are given at each of the evenly spaced `mu`.
+    """ln L, for a `profile` and a `density` n that are given at each of the evenly spaced `mu`.
 
     `surfaces` and `detections` are [star, mu, ebv], and `outlier` is each star's f.
     """
@@ -51,6 +52,28 @@ def ln_likelihood(
         # D is scaled to give 1 on average over profiles of constant E, so that f keeps its meaning.
         follows /= line_integral(detections) / detections.sum(axis=1).mean(axis=1)
     return float(np.log(follows + outlier).sum())
+
+
+def draw_field(
+    disc: np.ndarray,
+    level_sigma: float,
+    covariance: np.ndarray,
+    degrees: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """ln ρ [..., pixel] from the prior, for as many steps as `disc` [..., pixel] has:
+
+        ln ρ(x) = disc(x) + cloud + s · (g(x) − ḡ)
+
+    with cloud ~ N(0, level_sigma²), g ~ N(0, covariance) and degrees / s² ~ χ²(degrees). ḡ is the
+    mean of g that has the least variance.
+    """
+    each = (*disc.shape[:-1], 1)
+    field = rng.multivariate_normal(np.zeros(len(covariance)), covariance, disc.shape[:-1])
+    weights = np.linalg.solve(covariance, np.ones(len(covariance)))
+    field -= np.average(field, -1, weights, keepdims=True)
+    scale = np.sqrt(degrees / rng.chisquare(degrees, each))
+    return disc + rng.normal(0, level_sigma, each) + scale * field
 
 
 def area_by_reddening(mean: np.ndarray, ebv: np.ndarray, scatter: Scatter) -> np.ndarray:
@@ -79,12 +102,11 @@ def detections(
     prior: np.ndarray,
     extinction: np.ndarray,
     blur_mag: float,
-    noise_mag: float,
     catalogued: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """D as [mu, ebv], less a constant factor, for a star of a given `magnitude` in one `band`:
 
-        D(μ, E | m) = Σₜ p(μ, t) N(m | Mₜ + μ + A(E), blur² + noise²) S(m + the colours of t at E)
+        D(μ, E | m) = Σₜ p(μ, t) N(m | Mₜ + μ + A(E), blur²) S(m + the colours of t at E)
 
     A template t has the magnitudes M = `absolute` [template, band] and the `prior` [mu, template].
     A is the `extinction` [ebv, band] (eq. 15). S = `catalogued(magnitudes [template, band])` is
@@ -94,6 +116,6 @@ def detections(
     for k, dimmed in enumerate(extinction):
         reddened = absolute + dimmed
         passes = catalogued(reddened - reddened[:, [band]] + magnitude)
-        offset = (magnitude - mu[:, None] - reddened[:, band]) / np.hypot(blur_mag, noise_mag)
+        offset = (magnitude - mu[:, None] - reddened[:, band]) / blur_mag
         found[:, k] = (prior * np.exp(-0.5 * offset**2)) @ passes
     return found

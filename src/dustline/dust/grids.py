@@ -29,12 +29,6 @@ def may_deepen(model: Model) -> bool:
     return model.settings.grid.deepen and model.settings.grid.ebv_max == GridSettings().ebv_max
 
 
-def coarser_grid(model: Model, times: int) -> Model:
-    """With steps in E so many times as long, unless the user chose another than the default."""
-    step = model.settings.grid.ebv_step
-    return _with_grid(model, ebv_step=times * step) if step == GridSettings().ebv_step else model
-
-
 def deep_grid(model: Model) -> Model:
     """With twice the range of E, in steps twice as long."""
     grid = model.settings.grid

@@ -1,37 +1,35 @@
-"""The reddening profile of one pixel, sampled until it has converged (§3, §5.3)."""
+"""The reddening profiles of a patch's pixels, by the joint field or by the paper's lone profile."""
 
-import functools
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dustline.dust import likelihood
-from dustline.dust.chains import Chains
-from dustline.dust.cube import scatter_blur
-from dustline.dust.ensemble import sample_profile
-from dustline.dust.feedback import condition_on_profile, reported
-from dustline.dust.gibbs import Draws
+from dustline.dust.feedback import given_the_others
+from dustline.dust.field.fit import fit_field
+from dustline.dust.field.patch import Patch
 from dustline.dust.grids import NEAR_EDGE, stars_reach_the_edge
-from dustline.dust.priors import Prior, increment_prior, node_moduli
-from dustline.dust.scatter import Patchiness, likeliest_patchiness, scatter_of
-from dustline.dust.sightline import Sightline, Sightlines, centre
+from dustline.dust.judging import judged_nodes, shortfall_of
+from dustline.dust.lone.chains import Chains
+from dustline.dust.lone.ensemble import sample_profile
+from dustline.dust.lone.likelihood import integrate_profile, lay_out
+from dustline.dust.priors import between_nodes, increment_prior, node_moduli, nodes_of
+from dustline.dust.scatter import Patchiness, has_selection
+from dustline.dust.stars import Pixel, usable_stars
 from dustline.dust.systematics import load_systematics, with_systematics
 from dustline.errors import InputError
 from dustline.model.extinction import Law
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES
-from dustline.sampling.convergence import diagnose
+from dustline.sampling.convergence import Diagnosis, diagnose
 from dustline.stars.infer import StarFits
 
-JUDGED_MU = (6.0, 16.0)  # convergence is judged at the nodes in this range
 _STARS_IN_FRONT, _STARS_BEHIND = 2, 5  # of the reliable range
-_TURNS = 3
-_SAME_PROFILE = 1.0  # if ln of the pilot's weights varies less, a new patchiness needs no new pilot
 # Each star's distance is found again along this many draws of the profile. Among few stars, one
 # star reweights the draws strongly, so more are taken: the second number divided by the stars.
-_FEEDBACK_DRAWS, _FEEDBACK_STAR_DRAWS = 64, 4096
+_FEEDBACK_DRAWS, _FEEDBACK_STAR_DRAWS = 48, 4096
 
 
 @dataclass(frozen=True)
@@ -47,137 +45,143 @@ class Profile:
     n_stars: int
     reliable: tuple[float, float]  # in μ; NaN when there are too few stars
     scatter: float  # as a multiple of the configured one
-    star_percentiles: np.ndarray  # [row of the catalogue, (μ, E), 3], given the other stars
+    star_percentiles: np.ndarray  # [star, (μ, E), 3], given the other stars
     restarts: int = 0  # how often a chain that was stuck in a negligible mode was moved out of it
     strays: float = 1.0  # holes and outliers, as a multiple of the configured shares
 
 
-class UsableStars(NamedTuple):
-    """The rows of a catalogue whose status is ok."""
+class _Drawn(NamedTuple):
+    """What either sampler has found for a pixel."""
 
-    rows: np.ndarray
-    fits: StarFits
-    direction: tuple[float, float]  # (l, b)
-    own_percentiles: np.ndarray  # of every row, ok or not, as [row, (μ, E), 3]
-    sightlines: Sightlines
+    nodes: np.ndarray  # [chain, draw, node]
+    ln_posterior: np.ndarray  # [chain, draw]; in a field, the ln likelihood of the pixel's stars
+    best: np.ndarray
+    integrals: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # along nodes [draw, node]
+    starred: tuple[float, float] | None = None  # in a field: the range of μ that has stars, by n
+    patchiness: Patchiness = Patchiness()
+    restarts: int = 0
 
 
-def usable_stars(catalog: Catalog, fits: StarFits, model: Model) -> UsableStars:
-    rows = np.flatnonzero(fits.status == OK)
-    usable = catalog[rows]
-    passed = fits if len(rows) == len(fits) else fits[rows]  # indexing copies the surfaces
-    direction = centre(usable if len(rows) else catalog)
-    return UsableStars(
-        rows, passed, direction, fits.percentiles[:, :2], Sightlines(usable, passed, model)
-    )
+def is_lone(model: Model) -> bool:
+    """Whether a pixel without neighbours is fitted as in the paper."""
+    return model.settings.profile.sampler in ("gibbs", "ensemble") and not has_selection(model)
 
 
 def fit_profile(
-    catalog: Catalog,
-    fits: StarFits,
+    catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Generator
+) -> Profile:
+    """The profile from the rows whose status is ok. With none, that is the prior."""
+    (profile,) = fit_profiles([usable_stars(catalog, fits)], 1, model, rng)
+    percentiles = fits.percentiles[:, :2].copy()
+    percentiles[fits.status == OK] = profile.star_percentiles
+    return replace(profile, star_percentiles=percentiles)
+
+
+def fit_profiles(
+    pixels: Sequence[Pixel],
+    wanted: int,
     model: Model,
     rng: np.random.Generator,
-    prior: Prior | None = None,
-) -> Profile:
-    """The profile from the rows whose status is ok. With none, that is the prior.
+    each: Callable[..., Any] = map,
+) -> list[Profile]:
+    """Of the first `wanted` pixels, which the others surround. `each` is `map`, or a pool's."""
+    first, mu = pixels[0], node_moduli(model)
+    if first.grid.mu_cells % model.settings.profile.segments:
+        raise InputError("grid.mu_cells must be a multiple of profile.segments")
+    if len(pixels) == 1 and (is_lone(model) or not len(first.stars)):
+        return [_summarise(first, _sample_alone(first, model, rng), model)]
 
-    The default prior is `increment_prior` towards the stars. Replace its `mean` and `sigma` to
-    supply what is known from elsewhere.
-    """
-    return fit_usable(usable_stars(catalog, fits, model), model, rng, prior)
+    def starred(patch: Patch, p: int, nodes: np.ndarray) -> tuple[float, float]:
+        return _reliable_range(
+            patch.mu, patch.counts(p, between_nodes(nodes[:, -1], len(patch.mu)))
+        )
+
+    def shortfall(patch: Patch, p: int, nodes: np.ndarray) -> float:
+        judged = judged_nodes(mu, starred(patch, p, nodes))
+        return shortfall_of(_diagnose(pixels[p], nodes, model), judged, model.settings.profile)
+
+    patch, nodes, ln_like = fit_field(pixels, wanted, model, rng, shortfall, each)
+
+    def summarise(p: int) -> Profile:
+        own = np.minimum(nodes[:, :, p], pixels[p].grid.ebv[-1], dtype=float)
+        drawn = _Drawn(
+            own,
+            ln_like[:, :, p],
+            np.median(own, axis=(0, 1)),
+            lambda some: patch.integrals(p, between_nodes(some, len(patch.mu)), even=True),
+            starred(patch, p, nodes[:, :, p]),
+            patch.patchiness[p],
+        )
+        return _summarise(pixels[p], drawn, model)
+
+    return list(each(summarise, range(wanted)))
 
 
-def fit_usable(
-    stars: UsableStars, model: Model, rng: np.random.Generator, prior: Prior | None = None
-) -> Profile:
-    settings, mu, at = model.settings.profile, node_moduli(model), stars.sightlines
-    assert stars.fits.surfaces is not None
-    if prior is None:
-        prior = increment_prior(model, *stars.direction)
-    _check_prior(prior, len(mu))
-    judged = np.flatnonzero((mu >= JUDGED_MU[0]) & (mu <= JUDGED_MU[1]))
-    chains = Chains(prior, judged if len(judged) else np.arange(len(mu)), settings, rng)
-    if len(stars.rows):
-        patchiness = _burn_in(chains, at, model)
-        draws = _sample(chains, at(patchiness), rng)
-        law = Law(stars.fits.r_v.mean(), stars.fits.r_v_sigma.mean())
+def _sample_alone(pixel: Pixel, model: Model, rng: np.random.Generator) -> _Drawn:
+    settings, sightline = model.settings.profile, lay_out(pixel, model)
+    prior = increment_prior(model, *pixel.direction)._replace(ebv_max=float(pixel.grid.ebv[-1]))
+    chains = Chains(prior, judged_nodes(node_moduli(model)), settings, rng)
+    if not len(pixel.stars):
+        x, ln_posterior = chains.draw_prior()
+    elif settings.sampler == "ensemble":
+        x, ln_posterior = sample_profile(sightline, prior, settings, rng)
     else:
-        patchiness, draws, law = Patchiness(), chains.draw_prior(), model.prior_law
-    by_chain = prior.nodes(draws.x)
-    ess, r_hat = diagnose(by_chain)
-    nodes, x = np.concatenate(by_chain), np.concatenate(draws.x)
-    ln_posterior = draws.ln_posterior.ravel()
+        chains.burn_in(sightline)
+        x, ln_posterior = chains.sample(sightline)
 
-    few = _evenly(len(x), max(_FEEDBACK_DRAWS, _FEEDBACK_STAR_DRAWS // (len(stars.rows) + 1)))
-    grid, systematics = stars.fits.surfaces.grid, load_systematics(model, law)
-    given = condition_on_profile(
-        stars.fits,
-        at(patchiness),
-        scatter_blur(grid, scatter_of(model, patchiness)),
-        nodes[few],
-        prior.density(x[few, len(mu) :]),
-    )
-    star_percentiles = stars.own_percentiles.copy()
-    star_percentiles[stars.rows] = reported(given.percentiles, given.on_grid, stars.fits, model)
+    def integrals(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        own = np.array([integrate_profile(sightline, nodes) for nodes in some])[:, sightline.lanes]
+        return own, np.ones_like(own)
+
+    best = nodes_of(np.concatenate(x)[ln_posterior.argmax()])
+    return _Drawn(nodes_of(x), ln_posterior, best, integrals, restarts=chains.restarts)
+
+
+def _with_shared_errors(pixel: Pixel, samples: np.ndarray, model: Model) -> np.ndarray:
+    fits = pixel.fits
+    law = Law(fits.r_v.mean(), fits.r_v_sigma.mean()) if len(fits) else model.prior_law
+    errors = load_systematics(model, law)
+    return with_systematics(node_moduli(model), samples, errors, int(model.settings.seed))
+
+
+def _diagnose(pixel: Pixel, nodes: np.ndarray, model: Model) -> Diagnosis:
+    """Of what is reported, which has the shared errors in it."""
+    samples = _with_shared_errors(pixel, np.concatenate(nodes).astype(float), model)
+    return diagnose(samples.reshape(nodes.shape))
+
+
+def _summarise(pixel: Pixel, drawn: _Drawn, model: Model) -> Profile:
+    settings, mu, grid = model.settings.profile, node_moduli(model), pixel.grid
+    found, nodes = _diagnose(pixel, drawn.nodes, model), np.concatenate(drawn.nodes)
+    draws = max(_FEEDBACK_DRAWS, _FEEDBACK_STAR_DRAWS // (len(pixel.stars) + 1))
+    few, kept = nodes[_evenly(len(nodes), draws)], _evenly(len(nodes), settings.samples)
+    ebv, integrals = between_nodes(few, grid.mu_cells), drawn.integrals(few)
+    given = given_the_others(pixel, ebv, integrals, drawn.patchiness, model)
     reliable = _reliable_range(grid.mu, given.counts)
+    judged = judged_nodes(mu)
+    if drawn.starred is not None:
+        (near, far), judged = (
+            np.transpose([reliable, drawn.starred]),
+            judged_nodes(mu, drawn.starred),
+        )
+        reliable = (near.max(), far.min()) if near.max() < far.min() else (np.nan, np.nan)
     deepest = np.interp(reliable[1], mu, np.percentile(nodes, PERCENTILES[-1], axis=0))
-    kept = _evenly(len(x), settings.samples)
     return Profile(
         mu=mu,
-        samples=with_systematics(mu, nodes[kept], systematics, rng),
-        ln_posterior=ln_posterior[kept],
-        best=nodes[ln_posterior.argmax()],
-        ess=ess,
-        r_hat=r_hat,
-        converged=chains.shortfall(ess, r_hat) <= 1,
-        at_edge=_at_edge(deepest, stars.fits.percentiles[:, 1, 1], prior.ebv_max),
-        n_stars=len(stars.rows),
+        samples=_with_shared_errors(pixel, nodes[kept], model),
+        ln_posterior=drawn.ln_posterior.ravel()[kept],
+        best=drawn.best,
+        ess=found.ess,
+        r_hat=found.r_hat,
+        converged=shortfall_of(found, judged, settings) <= 1,
+        at_edge=_at_edge(deepest, pixel.fits.percentiles[:, 1, 1], grid.ebv[-1]),
+        n_stars=len(pixel.stars),
         reliable=reliable,
-        scatter=patchiness.width,
-        star_percentiles=star_percentiles,
-        restarts=chains.restarts,
-        strays=patchiness.strays,
+        scatter=drawn.patchiness.width,
+        star_percentiles=given.percentiles,
+        restarts=drawn.restarts,
+        strays=drawn.patchiness.strays,
     )
-
-
-def _check_prior(prior: Prior, nodes: int) -> None:
-    """The kernels do not check their indices."""
-    if not np.shape(prior.mean) == np.shape(prior.sigma) == (nodes,):
-        raise InputError(f"the prior needs a mean and a sigma for each of the {nodes} nodes")
-    if len(prior.degrees) not in (0, nodes):
-        raise InputError(f"the prior needs degrees of freedom for all {nodes} nodes, or for none")
-    if not (np.isfinite(prior.mean + prior.sigma).all() and (prior.sigma > 0).all()):
-        raise InputError("the prior needs finite means, and finite sigmas above zero")
-
-
-def _burn_in(chains: Chains, at: Sightlines, model: Model) -> Patchiness:
-    """Bring the chains to the posterior. Returns the patchiness that suits the pixel.
-
-    In deep dust the profile moves with the patchiness, so the two are found by turns.
-    """
-    patchiness = Patchiness()
-    pilot = chains.burn_in(at(patchiness))
-
-    @functools.cache
-    def ln_density(trial: Patchiness) -> np.ndarray:
-        sightline = at(trial, chains.prior.nodes(pilot))
-        return np.array([likelihood.ln_posterior(sightline, chains.prior, x) for x in pilot])
-
-    for turns_left in reversed(range(_TURNS)):
-        before, patchiness = patchiness, likeliest_patchiness(model, ln_density, patchiness)
-        if patchiness == before or not turns_left:
-            break
-        if chains.guided and np.std(ln_density(patchiness) - ln_density(before)) < _SAME_PROFILE:
-            break
-        pilot = chains.pilot(at(patchiness))
-        ln_density.cache_clear()
-    return patchiness
-
-
-def _sample(chains: Chains, sightline: Sightline, rng: np.random.Generator) -> Draws:
-    if chains.settings.sampler == "ensemble":
-        return sample_profile(sightline, chains.prior, chains.settings, rng)
-    return chains.sample(sightline)
 
 
 def _evenly(total: int, count: int) -> np.ndarray:

@@ -3,16 +3,19 @@
 All of it is before selection: it says where the dust is, and not which stars are seen.
 """
 
-from collections.abc import Callable
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
+from dustline.dust.stars import Pixel
 from dustline.model.stellar import Model
+from dustline.stars.surfaces import Grid
 
-_RUNGS = 4  # of each ladder, to either side of the usual value
-_STRAY_FACTORS = (1 / 100, 1 / 20, 1 / 4, 1.0, 2.5, 6.0)
+_UNNOTICED = 0.3  # bad measurements that look like stars, as a share of profile.outlier_share
+_OUTLIER_PARALLAX_MAS = 5.0  # the range over which the parallax of a non-star may lie
 _MOST_STRAYS = 0.9
+_PER_WIDTH = 3  # columns of a Blur in 1σ of the scatter
 
 
 class Scatter(NamedTuple):
@@ -30,6 +33,14 @@ class Patchiness(NamedTuple):
 
     width: float = 1.0
     strays: float = 1.0
+
+
+class Blur(NamedTuple):
+    """p(a star's E | the profile's E in a column)."""
+
+    by_column: np.ndarray  # [column, E of the grid]
+    strays: np.ndarray  # the part of that from holes and outliers
+    position: np.ndarray  # the fractional column at E = 0, step, 2 step, ...
 
 
 def has_selection(model: Model) -> bool:
@@ -70,37 +81,33 @@ def scatter_weights(ebv: np.ndarray, means: np.ndarray, scatter: Scatter) -> np.
     return np.array([follow, stray])
 
 
-def likeliest_patchiness(
-    model: Model, ln_density: Callable[[Patchiness], np.ndarray], start: Patchiness
-) -> Patchiness:
-    """Climb a ladder in the width and one in the strays, for as long as the evidence grows.
+@functools.lru_cache(maxsize=64)
+def scatter_blur(grid: Grid, scatter: Scatter) -> Blur:
+    """The scatter, in columns close enough to interpolate between."""
+    ebv, centres = grid.ebv, [0.0]
+    while centres[-1] < ebv[-1] + grid.ebv_step / 2:
+        centres.append(centres[-1] + max(grid.ebv_step, scatter.width(centres[-1]) / _PER_WIDTH))
+    followers, strays = scatter_weights(ebv, np.minimum(centres, ebv[-1]), scatter)
+    steps = grid.ebv_step * np.arange(round(ebv[-1] / grid.ebv_step) + 2)
+    position = np.interp(steps, centres, np.arange(len(centres))).clip(0, len(centres) - 1.001)
+    parts = (followers + strays).T, strays.T, position
+    return Blur(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
-    `ln_density` is the posterior at samples that were drawn with `start`, so the mean of its ratio
-    to that at `start` is the ratio of the evidences. The prior has each ladder's ends at 2σ.
+
+def outlier_floor(pixel: Pixel, model: Model) -> np.ndarray:
+    """What each star's line integral gains from the chance that it does not follow the profile.
+
+    It may be no star of the model at all, which is the likelier the worse its colours or its
+    parallax fit. Or it may be a star at any reddening, which with the selection term is mostly
+    left to the scatter.
     """
-    widest = model.settings.profile.scatter_range
-    if widest == 1:
-        return start
-    ladders = {
-        "width": widest ** (np.arange(-_RUNGS, _RUNGS + 1) / _RUNGS),
-        "strays": np.array(_STRAY_FACTORS),
-    }
-    at_start = ln_density(start)
-
-    def score(at: Patchiness) -> float:
-        strays_end = _STRAY_FACTORS[0 if at.strays < 1 else -1]
-        ln_prior = -2 * np.sum((np.log(at) / np.log([widest, strays_end])) ** 2)
-        return float(np.logaddexp.reduce(ln_density(at) - at_start) + ln_prior)
-
-    best, ln_best = start, score(start)
-    for name, ladder in ladders.items():
-        here = getattr(best, name)
-        for rungs in (ladder[ladder > here], ladder[ladder < here][::-1]):
-            for rung in rungs:
-                trial = best._replace(**{name: float(rung)})
-                if not (ln_trial := score(trial)) > ln_best:
-                    break
-                best, ln_best = trial, ln_trial
-            if getattr(best, name) != here:
-                break
-    return best
+    settings, catalog, fits = model.settings.profile, pixel.stars, pixel.fits
+    odds = settings.outlier_share / (1 - settings.outlier_share)
+    colours = fits.ln_evidence_max - fits.ln_evidence - settings.outlier_evidence
+    parallax = -fits.ln_parallax - np.log(
+        np.hypot(2.5 * catalog.parallax_err, _OUTLIER_PARALLAX_MAS)
+    )
+    misfit = np.logaddexp(colours, np.where(fits.ln_parallax != 0, parallax, -np.inf))
+    unnoticed = _UNNOTICED if has_selection(model) else 1
+    floor = odds / pixel.grid.ebv[-1] * (unnoticed + np.exp(np.minimum(misfit, 20)))
+    return floor.astype(np.float32)

@@ -1,4 +1,4 @@
-"""The errors that all stars of a pixel share, and that no number of them removes."""
+"""The errors that all stars of a map share, and that no number of them removes."""
 
 from typing import NamedTuple
 
@@ -39,15 +39,23 @@ def load_systematics(model: Model, law: Law) -> Systematics:
 
 
 def with_systematics(
-    mu: np.ndarray, samples: np.ndarray, errors: Systematics, rng: np.random.Generator
+    mu: np.ndarray, samples: np.ndarray, errors: Systematics, seed: int
 ) -> np.ndarray:
-    """Move each sample [sample, node] in μ, scale it and raise it, by draws of those errors."""
+    """Move each sample [sample, node] in μ, scale it and raise it, by draws of those errors.
+
+    The draws depend on the seed alone, so sample n has the same one in every pixel of a map.
+    """
     if not any(errors):
         return samples
-    quantiles = ndtri((np.arange(len(samples)) + 0.5) / len(samples))
-    lift, ln_scale, shift = (sigma * rng.permutation(quantiles) for sigma in errors)
-    moved = np.array([np.interp(mu + dmu, mu, e) for dmu, e in zip(shift, samples, strict=True)])
-    return np.maximum(moved * np.exp(ln_scale[:, None]) + lift[:, None], 0)
+    quantiles, rng = (
+        ndtri((np.arange(len(samples)) + 0.5) / len(samples)),
+        np.random.default_rng(seed),
+    )
+    lift, ln_scale, shift = (sigma * rng.permutation(quantiles)[:, None] for sigma in errors)
+    place = np.interp(mu + shift, mu, np.arange(len(mu)))
+    near = np.minimum(place.astype(int), len(mu) - 2)
+    low, high = (np.take_along_axis(samples, near + k, 1) for k in (0, 1))
+    return np.maximum((low + (place - near) * (high - low)) * np.exp(ln_scale) + lift, 0)
 
 
 def widened(percentiles: np.ndarray, sigma: np.ndarray | float) -> np.ndarray:

@@ -63,3 +63,14 @@ def extremes(values: np.ndarray) -> tuple[Any, Any]:
 @borrowing
 def _ordered(bits: Any) -> Any:
     return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
+
+
+@kernel
+def shorten(value: float) -> np.uint16:
+    """The upper half of a float32. Tiny numbers, which would slow the sums down, become 0."""
+    return np.uint16((bits_of_float(f32(value) if value > 1e-20 else f32(0)) + 0x8000) >> 16)
+
+
+@kernel
+def widen(short: int) -> float:
+    return float_from_bits(np.int32(np.int32(short) << 16))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dustline.dust.gibbs import run_chain
-from dustline.dust.profile import fit_profile
+from dustline.dust.field.likelihood import along
+from dustline.dust.profile import fit_profile, is_lone
 from dustline.kernels.compiler import announce_compiling
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model, load_model
@@ -19,7 +19,9 @@ from dustline.stars.surfaces import Surfaces, load_grid
 
 def compile_side_by_side(model: Model) -> None:
     """A second process fills the cache. If it fails, this one compiles what is missing."""
-    kernel: Any = run_chain
+    kernel: Any = along
+    if is_lone(model):
+        return
     if getattr(kernel, "is_cached", True) or kernel.signatures or not kernel.stats.cache_path:
         return
     announce_compiling()

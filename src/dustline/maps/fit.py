@@ -1,47 +1,31 @@
-"""Step 2: fit the pixels of one tile."""
+"""Step 2: fit the patches that begin in one tile."""
 
 import heapq
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dustline.catalogs.write import Output
-from dustline.dust.pixel import PixelFit, add_profile, fit_pixel
 from dustline.dust.priors import node_moduli
-from dustline.dust.profile import Profile
 from dustline.files import written_aside
-from dustline.maps.footprint import starred_cells
-from dustline.maps.laws import law_at_cells, law_cells, law_sample, measure_laws
-from dustline.maps.neighbourhood import Known, Neighbourhood
-from dustline.maps.partition import Index, law_path
+from dustline.maps.fit_patch import FittedPatch, Shown, fit_patch, without_profile
+from dustline.maps.laws import law_cells, law_sample, measure_laws
+from dustline.maps.partition import PIXELS, Index, law_path, tile_path
+from dustline.maps.patches import PIXEL, rim_of
 from dustline.maps.pixels import cells_in_pixel
-from dustline.maps.rows import STATUS, as_catalog, pixel_of, shuffled
-from dustline.maps.store import pixel_type, star_comments
+from dustline.maps.rows import shuffled
+from dustline.maps.store import CELL, pixel_type, star_comments
 from dustline.model.photometry import OK
 from dustline.model.stellar import Model
 from dustline.stars.surfaces import Grid
 from dustline.stars.tally import count_wide
 
 SHOWN_PIXELS = 9  # the report draws the stacked stars of this many, so no more stacks are kept
-_WAITING_A_CORE = 3
-
-
-class Shown(NamedTuple):
-    """A pixel's record, as an array of one, and the summed surfaces of its stars."""
-
-    pixel: np.ndarray
-    stack: np.ndarray
-    grid: Grid
-
-
-class _Fitted(NamedTuple):
-    stars: np.ndarray
-    starred: np.ndarray
-    shown: Shown
+_RIM_STARS = 64  # of each pixel around a patch
 
 
 def richest(candidates: list[Shown]) -> list[Shown]:
@@ -57,29 +41,57 @@ def richest(candidates: list[Shown]) -> list[Shown]:
 def fit_tile(
     tile: Path, model: Model, output: Path, cores: int = 1, on_rows: Callable[[int], Any] = int
 ) -> None:
-    """Write the tile's star records, its pixel records and the report's stacks as one .npz.
+    """Write the star records, the pixel records and the report's stacks as one .npz.
 
-    For a Parquet star table, the stars go to a file of their own beside it.
+    A patch may reach into the next tiles, whose own results then lack those rows. For a Parquet
+    star table, the stars go to a file of their own beside it.
     """
-    index = Index.read(tile.parent)
-    rows = np.fromfile(tile, index.row_type(model))
-    stars, pixels, starred = [], [], []
+    index, settings = Index.read(tile.parent), model.settings
+    listed = (tile.parent / PIXELS).stat().st_size
+    every = np.memmap(tile.parent / PIXELS, PIXEL, "r") if listed else np.empty(0, PIXEL)
+    own = np.arange(*np.searchsorted(every["tile"], int(tile.stem) + np.arange(2)))
+    starts = own[every["patch"][own] == own]
+    patches = list(map(np.arange, starts, np.searchsorted(every["patch"], starts, side="right")))
+    rims = [rim_of(every, x) if settings.map.neighbours else x[:0] for x in patches]
+    rows = _read(tile.parent, every, np.concatenate([own[:0], *patches]), index.row_type(model))
+    unusable = np.fromfile(tile, index.row_type(model))
+    unusable = unusable[~np.isin(_first_cells(unusable), every["first"][own])]
+    around: dict[int, np.ndarray] = {}
+    places = np.unique(np.concatenate([own[:0], *rims]))
+    for number in np.unique(every["tile"][places]):
+        some = places[every["tile"][places] == number]
+        for place, all_rows in _read(tile.parent, every, some, unusable.dtype).items():
+            around[place] = shuffled(all_rows[all_rows["status"] == OK.encode()], model)[
+                :_RIM_STARS
+            ].copy()
+
+    pixels, starred, cuts = [], [], set[str]()
     shown: list[Shown] = []
-    with ThreadPoolExecutor(cores) as pool:
+    # The chains of a patch run side by side, and so do patches if cores are left.
+    at_once = math.ceil(cores / (settings.profile.chains if settings.map.neighbours else 1))
+    with ThreadPoolExecutor(at_once) as outer, ThreadPoolExecutor(cores) as pool:
+        tiles = {tile, *(tile_path(tile.parent, str(x)) for x in every["tile"][[*rows, *around]])}
+        laws = _laws(tiles, [unusable, *rows.values(), *around.values()], model, pool)
+        stars = [without_profile(unusable, model, laws)]
+        on_rows(len(unusable))
+
+        def fit(patch: np.ndarray, rim: np.ndarray) -> FittedPatch:
+            inside, outside = [rows[x] for x in patch], [around[x] for x in rim]
+            return fit_patch(inside, outside, model, laws, tile.parent, pool.map)
+
         try:
-            around = Neighbourhood(tile, model, rows.dtype)
-            laws = _laws(tile, rows, around, pool)
-            for fitted in _fit_pixels(rows, around, laws, pool, _WAITING_A_CORE * cores):
+            for fitted in outer.map(fit, patches, rims):
                 stars.append(fitted.stars)
-                starred.append(fitted.starred)
-                if fitted.shown.pixel["pixel_info"]["n_stars"][0]:  # else it is only the prior
-                    pixels.append(fitted.shown.pixel)
-                    shown = richest([*shown, fitted.shown])
+                starred += fitted.starred
+                pixels += [each.pixel for each in fitted.shown]
+                shown, cuts = richest([*shown, *fitted.shown]), cuts | fitted.cuts
                 on_rows(len(fitted.stars))
         finally:
-            pool.shutdown(cancel_futures=True)
+            for executor in (outer, pool):
+                executor.shutdown(wait=False, cancel_futures=True)
 
-    none, table = fitted.shown.pixel[:0], np.concatenate(stars)
+    mu, table = node_moduli(model), np.concatenate(stars)
+    none = np.empty(0, pixel_type(int(model.settings.profile.samples), len(mu)))
     statuses, counts = np.unique(table["status"], return_counts=True)
     wide = count_wide(table["status"], table["mu_map_16"], table["mu_map_84"])
     if model.settings.map.star_table == "parquet":
@@ -93,7 +105,8 @@ def fit_tile(
     with written_aside(output) as path:
         np.savez(
             path,
-            mu=node_moduli(model),
+            mu=mu,
+            cuts=np.array(sorted(cuts), str),
             laws=laws,
             stars=table,
             statuses=statuses,
@@ -101,7 +114,7 @@ def fit_tile(
             wide=wide,
             pixels=records,
             nsides=records["pixel_info"]["nside"],
-            starred=np.concatenate(starred),
+            starred=np.concatenate([np.empty(0, CELL), *starred]),
             shown=np.concatenate([none, *(each.pixel for each in shown)]),
             stacks=np.concatenate(
                 [np.empty(0, np.float16), *(each.stack.ravel() for each in shown)]
@@ -110,72 +123,30 @@ def fit_tile(
         )
 
 
-def _laws(tile: Path, rows: np.ndarray, around: Neighbourhood, pool: Executor) -> np.ndarray:
-    """Of a tile and of its rim."""
-    cells = np.concatenate([part["cell"] for part in (rows, *around.rows.values())])
+def _first_cells(rows: np.ndarray) -> np.ndarray:
+    return rows["cell"] - rows["cell"] % cells_in_pixel(rows["nside"])
+
+
+def _read(
+    folder: Path, every: np.ndarray, places: np.ndarray, dtype: np.dtype
+) -> dict[int, np.ndarray]:
+    """The rows of the pixels at these places in the list, from whichever tiles hold them."""
+    found = {}
+    for number in np.unique(every["tile"][places]):
+        rows = np.fromfile(tile_path(folder, str(number)), dtype)
+        order = np.argsort(firsts := _first_cells(rows), kind="stable")
+        firsts = firsts[order]
+        for place in places[every["tile"][places] == number]:
+            ends = np.searchsorted(firsts, every["first"][place] + np.arange(2))
+            found[place] = rows[order[slice(*ends)]]
+    return found
+
+
+def _laws(
+    tiles: Iterable[Path], parts: list[np.ndarray], model: Model, pool: Executor
+) -> np.ndarray:
+    cells = np.concatenate([part["cell"] for part in parts])
     # Each tile that touches a cell of the law has the same sample of it.
-    sample = np.hstack([np.fromfile(law_path(t), rows.dtype) for t in {tile, *around.tiles}])
-    sample = law_sample(sample[np.unique(sample["row"], return_index=True)[1]], around.model)
-    return measure_laws(law_cells(cells, around.model), sample, around.model, pool)
-
-
-def _fit_pixels(
-    rows: np.ndarray, around: Neighbourhood, laws: np.ndarray, pool: Executor, most_waiting: int
-) -> Iterator[_Fitted]:
-    """In order. A pixel that waits may hold its surfaces, so only a few do."""
-    first_cells = rows["cell"] - rows["cell"] % cells_in_pixel(rows["nside"])
-    order = np.argsort(first_cells, kind="stable")
-    firsts, starts = np.unique(first_cells[order], return_index=True)
-    started: deque[Future[_Fitted]] = deque()
-    for at, known in zip(
-        np.split(order, starts[1:]), around.known(firsts, laws, pool), strict=True
-    ):
-        started.append(pool.submit(_fit_rows, rows[at], around.model, laws, known))
-        while len(unfinished := [each for each in started if not each.done()]) > most_waiting:
-            wait(unfinished, return_when=FIRST_COMPLETED)
-        while started and started[0].done():
-            yield started.popleft().result()
-    while started:
-        yield started.popleft().result()
-
-
-def _fit_rows(rows: np.ndarray, model: Model, laws: np.ndarray, known: Known) -> _Fitted:
-    """Fit one pixel. Past map.max_stars it goes in random batches; the first gives the profile."""
-    (nside, index), (rows, rng) = pixel_of(rows), shuffled(rows, model)
-    batches = np.array_split(rows, -(-len(rows) // int(model.settings.map.max_stars)))
-
-    def fit(batch: np.ndarray) -> PixelFit:
-        if known.stars is not None:
-            return add_profile(known.stars, rng, known.prior)
-        law = law_at_cells(laws, batch["cell"], model)
-        return fit_pixel(as_catalog(batch), model, rng, known.prior, law)
-
-    columns, profile, stack, grid = fit(batches[0])
-    first = _star_records(batches[0], columns)
-    stars = np.concatenate([first, *(_star_records(b, fit(b).columns) for b in batches[1:])])
-    stack = (stack / (stack.max() or 1)).astype(np.float16)
-    used = (stars["status"] == OK.encode()) & (profile.n_stars > 0)
-    shown = Shown(_pixel_record(nside, index, profile), stack, grid)
-    return _Fitted(stars, starred_cells(nside, rows["cell"][used]), shown)
-
-
-def _star_records(rows: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
-    columns = columns | {"status": columns["status"].astype(STATUS)}
-    columns |= {"id": rows["id"], "row": rows["row"]}
-    records = np.empty(len(rows), [(name, values.dtype) for name, values in columns.items()])
-    for name, values in columns.items():
-        records[name] = values
-    return records
-
-
-def _pixel_record(nside: int, index: int, profile: Profile) -> np.ndarray:
-    info = (nside, index, profile.converged, *profile.reliable, profile.n_stars, profile.at_edge)
-    record = (
-        info,
-        profile.samples,
-        profile.best,
-        profile.ess,
-        profile.r_hat,
-        (profile.scatter, profile.strays),
-    )
-    return np.array([record], pixel_type(*profile.samples.shape))
+    sample = np.hstack([np.fromfile(law_path(tile), parts[0].dtype) for tile in tiles])
+    sample = law_sample(sample[np.unique(sample["row"], return_index=True)[1]], model)
+    return measure_laws(law_cells(cells, model), sample, model, pool)

@@ -1,6 +1,7 @@
 """Step 3: merge the fitted tiles into the map, the star table and the report."""
 
 import itertools
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,7 +14,8 @@ from dustline.catalogs.write import Heading, Output
 from dustline.errors import InputError
 from dustline.files import link_or_copy
 from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
-from dustline.maps.fit import Shown, richest
+from dustline.maps.fit import richest
+from dustline.maps.fit_patch import Shown
 from dustline.maps.kept_columns import KeptColumns
 from dustline.maps.outputs import replacing_map
 from dustline.maps.partition import Index, append_by_key
@@ -28,6 +30,8 @@ from dustline.stars.tally import announce, doubt_distances
 Renderer = Callable[[Path, Sequence[Shown], Counter[str], Sequence[str], bool, Settings], str]
 Keeper = Callable[[Sequence[Heading], int, Path], KeptColumns]  # of our columns, rows and scratch
 _BLOCK_ROWS = 40_000
+
+log = logging.getLogger(__name__)
 
 
 def merge_tiles(
@@ -69,6 +73,11 @@ def merge_tiles(
         page = render(map_file, shown, statuses, index.sources, index.simulated, settings)
         report_file.write_text(page, encoding="utf-8", errors="replace")
     announce(statuses)
+    if len(cuts := np.unique(small["cuts"])):
+        log.warning(
+            f"the stars end sharply in {', '.join(cuts)}, as if the catalogue was cut in "
+            "colour. The map allows for that, but is better without such a cut"
+        )
     doubt_distances(int(small["wide"].sum()), statuses[OK], given_map=True)
 
 
@@ -76,7 +85,9 @@ def _summaries(fitted: Sequence[Path]) -> tuple[Counter[str], list[Shown], dict[
     """The statuses, the pixels to show and the small arrays, from one visit to each tile."""
     statuses: Counter[str] = Counter()
     shown: list[Shown] = []
-    small: dict[str, list[np.ndarray]] = {"laws": [], "starred": [], "nsides": [], "wide": []}
+    small: dict[str, list[np.ndarray]] = {
+        x: [] for x in ("laws", "starred", "nsides", "wide", "cuts")
+    }
     for path in fitted:
         with np.load(path) as tile:
             names, counts = tile["statuses"].astype(str).tolist(), tile["counts"].tolist()

@@ -22,6 +22,7 @@ from dustline.errors import InputError
 from dustline.files import link_or_copy, written_aside
 from dustline.maps.laws import law_cells, law_sample
 from dustline.maps.parts import Settled, deal_part, in_blocks, parse_part, settle
+from dustline.maps.patches import PIXEL, PIXEL_COST_ROWS, number_patches
 from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, choose_nside
 from dustline.maps.rows import duplicates, row_type
 from dustline.model.photometry import DUPLICATE, OK
@@ -29,9 +30,6 @@ from dustline.model.stellar import Model
 
 INDEX = "index.json"
 PIXELS = "pixels"  # a file of PIXEL, in nested order: those that have a usable row
-# A pixel's first cell, its nside, its tile, and the mean direction of its usable rows.
-PIXEL = np.dtype([("first", "i8"), ("nside", "i8"), ("tile", "i8"), ("centre", "f8", (3,))])
-PIXEL_COST_ROWS = 100  # the profile of an almost empty pixel takes as long as this many rows
 
 
 @dataclass(frozen=True)
@@ -133,20 +131,20 @@ def gather_tiles(shares: Sequence[Path], settled: Settled, model: Model, folder:
     """Put the tiles of all the shares into `folder`, numbered on from one share to the next."""
     tiles: dict[str, int] = {}
     size, offset = row_type(model, settled.id_type).itemsize, 0
-    with (folder / PIXELS).open("wb") as file:
-        for share in shares:
-            pixels = np.fromfile(share / PIXELS, PIXEL)
-            pixels["tile"] += offset
-            file.write(pixels.tobytes())
-            numbers = sorted(int(path.stem) for path in share.glob("*.tile"))
-            for number in numbers:
-                old, new = tile_path(share, str(number)), tile_path(folder, str(number + offset))
-                link_or_copy(old, new)
-                link_or_copy(law_path(old), law_path(new))
-                tiles[new.stem] = new.stat().st_size // size
-            offset += max(numbers, default=-1) + 1
+    pixels = []
+    for share in shares:
+        pixels.append(np.fromfile(share / PIXELS, PIXEL))
+        pixels[-1]["tile"] += offset
+        numbers = sorted(int(path.stem) for path in share.glob("*.tile"))
+        for number in numbers:
+            old, new = tile_path(share, str(number)), tile_path(folder, str(number + offset))
+            link_or_copy(old, new)
+            link_or_copy(law_path(old), law_path(new))
+            tiles[new.stem] = new.stat().st_size // size
+        offset += max(numbers, default=-1) + 1
     if not tiles:
         raise InputError("no row lies in the region: check its l, b and radius")
+    number_patches(np.concatenate(pixels), model.settings).tofile(folder / PIXELS)
     survey = model.settings.survey
     index = Index(settled.sources, settled.simulated, survey, settled.id_type, tiles)
     with written_aside(folder / INDEX) as path:
@@ -193,7 +191,8 @@ def _list_pixels(
 ) -> np.ndarray:
     """Records of PIXEL, from sorted cells and the usable rows, the nside and the tile of each."""
     firsts, starts = np.unique(cells - cells % cells_in_pixel(nside), return_index=True)
-    pixels = np.empty(len(firsts), PIXEL)
+    pixels = np.zeros(len(firsts), PIXEL)
+    pixels["rows"] = np.add.reduceat(usable, starts)
     pixels["first"], pixels["nside"], pixels["tile"] = firsts, nside[starts], tile[starts]
     directions = np.transpose(healpy.pix2vec(FINEST_NSIDE, cells, nest=True))
     sums = np.add.reduceat(usable[:, None] * directions, starts)

@@ -98,6 +98,7 @@ def look_up(
     b: np.ndarray,
     mu: np.ndarray,
     footprint: MapFootprint | None = None,
+    samples: bool = False,
 ) -> dict[str, np.ndarray]:
     """Percentiles of E, and the pixel's flags. E is NaN outside the footprint.
 
@@ -113,6 +114,7 @@ def look_up(
     order = order[np.argsort(rows[order], kind="stable")]  # so that no chunk is met again
 
     ebv = np.full((len(PERCENTILES), len(l)), np.nan, np.float32)
+    drawn = np.full((len(l) * samples, stored_samples(file).shape[1]), np.nan, np.float32)
     nodes, block = stored_moduli(file), block_rows(file)
     for start in range(0, len(order), block):
         positions = order[start : start + block]
@@ -121,6 +123,8 @@ def look_up(
         wanted[member, before] = wanted[member, before + 1] = True
         at_mu = interpolate(read_samples(file, needed, wanted), member, nodes, mu[positions])
         ebv[:, positions] = percentiles(at_mu).T
+        if samples:
+            drawn[positions] = at_mu
 
     nearest, farthest = (footprint.field(f"DM_reliable_{end}", rows, np.nan) for end in _ENDS)
     starred &= rows >= 0
@@ -133,6 +137,7 @@ def look_up(
         "n_stars": footprint.field("n_stars", rows, 0),
         "DM_reliable_min": nearest,
         "DM_reliable_max": farthest,
+        **({"ebv_samples": drawn} if samples else {}),
     }
 
 

@@ -25,10 +25,10 @@ def as_catalog(rows: np.ndarray) -> Catalog:
     return Catalog(id=np.arange(len(rows)), status=rows["status"].astype(str), **photometry)
 
 
-def shuffled(rows: np.ndarray, model: Model) -> tuple[np.ndarray, np.random.Generator]:
-    """A pixel's rows in a random order, and its random stream. Neither depends on their order."""
+def shuffled(rows: np.ndarray, model: Model) -> np.ndarray:
+    """A pixel's rows in a random order, which does not depend on the order that they had."""
     rng = np.random.default_rng([int(model.settings.seed), *pixel_of(rows)])
-    return rng.permutation(rows[np.argsort(content(rows), kind="stable")]), rng
+    return rng.permutation(rows[np.argsort(content(rows), kind="stable")])
 
 
 def duplicates(rows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """`dustline map`: the three steps in one process, resuming from an earlier run's tiles."""
 
 import dataclasses
+import errno
 import fcntl
 import functools
 import hashlib
@@ -18,6 +19,7 @@ from tqdm import tqdm
 
 from dustline.catalogs.portions import folder_files
 from dustline.catalogs.read import read_catalog, reading
+from dustline.dust.profile import is_lone
 from dustline.errors import InputError
 from dustline.maps.first_run import compile_side_by_side
 from dustline.maps.fit import fit_tile
@@ -29,6 +31,7 @@ from dustline.model.stellar import Model
 from dustline.model.tables import FITS_DIR
 
 ATTEMPTS = 3
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # another try would not help
 _MANY_SEGMENTS = 120
 
 log = logging.getLogger(__name__)
@@ -46,12 +49,13 @@ def build_map(
     """Map `sources` into `folder`. Earlier results there stay as they are until the end."""
     bar = functools.partial(tqdm, unit=" stars", delay=1, disable=None if progress else True)
     if (segments := model.settings.profile.segments) > _MANY_SEGMENTS:
-        # A sweep moves every segment, and each move integrates all those behind it again.
+        seconds = 3 * (segments / 240) ** 2  # measured at 240; the default takes 0.3
         log.warning(
-            f"{segments} segments take about {80 * (segments / 500) ** 2:.0f} s of one core for "
-            f"each pixel of 300 stars, {(segments / 30) ** 2:.0f} times as long as the default 30: "
-            f"the time grows as their square, and {_MANY_SEGMENTS} are already 6% in distance"
+            f"{segments} segments take at least {seconds:.0f} s of one core for each pixel of 300 "
+            f"stars, {seconds / 0.3:.0f} times as long as the default 30: the time grows as their "
+            f"square, and {_MANY_SEGMENTS} are already 6% in distance"
         )
+    _announce_idle_keys(model)
     with _locked(folder):
         work = folder / WORK / fingerprint(sources, model)
         for stale in set(work.parent.glob("*")) - {work}:
@@ -77,6 +81,18 @@ def build_map(
         shutil.rmtree(work.parent)
 
 
+def _announce_idle_keys(model: Model) -> None:
+    settings = model.settings.profile
+    if is_lone(model) and not model.settings.map.neighbours:
+        if settings.scatter_range != 1:
+            log.warning(f"profile.scatter_range has no effect with the sampler {settings.sampler}")
+    elif settings.sampler != "joint":
+        log.warning(
+            f"profile.sampler={settings.sampler} has no effect: the joint field has its own. gibbs "
+            "and ensemble need map.neighbours=false and profile.selection=false"
+        )
+
+
 def _fit_tiles(tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm]) -> list[Path]:
     """Fit the tiles that have no result yet, and return the paths of all results."""
     rows = Index.read(tiles).tiles
@@ -93,6 +109,8 @@ def _fit_tiles(tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm]) 
                 except InputError:
                     raise
                 except Exception as error:
+                    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+                        raise
                     log.warning(f"tile {tile} failed (try {attempt} of {ATTEMPTS}): {error!r}")
                     failures[tile] = error
         if not failures:

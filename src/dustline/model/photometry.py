@@ -1,5 +1,7 @@
 """Photometry as the engines take it, whatever file it came from."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -34,6 +36,20 @@ class Catalog:
 
     def __getitem__(self, rows: Any) -> "Catalog":
         return Catalog(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Catalog"]) -> "Catalog":
+        return cls(
+            *(np.concatenate([getattr(x, field.name) for x in parts]) for field in fields(cls))
+        )
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """The mean direction (l, b) of the rows that have one."""
+        placed = np.isfinite(self.l + self.b)
+        l, b = np.radians(self.l[placed]), np.radians(self.b[placed])
+        x, y, z = np.sum(np.cos(b) * np.cos(l)), np.sum(np.cos(b) * np.sin(l)), np.sum(np.sin(b))
+        return math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y)))
 
     @property
     def n_bands(self) -> np.ndarray:

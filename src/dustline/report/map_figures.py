@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dustline.maps.bounds import bounding_box
-from dustline.maps.fit import Shown
+from dustline.maps.fit_patch import Shown
 from dustline.maps.pixels import centres, locate
 from dustline.maps.query import MapFootprint, look_up
 from dustline.report import panels, style

@@ -67,6 +67,11 @@ class Surfaces:
         return len(self.first)
 
     @property
+    def runs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For a kernel."""
+        return self.first, self.length, self.values
+
+    @property
     def starts(self) -> np.ndarray:
         """Where each star's runs begin in `values`, and where the last one's end."""
         return np.concatenate([[0], np.cumsum(self.length.sum(axis=1, dtype=np.int64))])
@@ -85,7 +90,7 @@ class Surfaces:
     def stack(self, chosen: np.ndarray) -> np.ndarray:
         """The sum of the surfaces where `chosen` is true, as [μ, E]."""
         total = np.zeros((self.grid.mu_cells, self.grid.ebv_points), np.float32)
-        _add_runs(self.first, self.length, self.values, chosen, total)
+        _add_runs(*self.runs, chosen, total)
         return total
 
     @classmethod

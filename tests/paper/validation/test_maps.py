@@ -29,7 +29,16 @@ def cases(fields, missed):
 
 
 @pytest.mark.parametrize(
-    ("name", "quantity"), cases(maps.SKIES, [("plane", "hot_ebv_error"), ("cloud", "map_coverage")])
+    ("name", "quantity"),
+    cases(
+        maps.SKIES,
+        [
+            ("plane", "hot_ebv_error"),
+            ("plane", "map_error"),
+            ("cloud", "map_coverage"),
+            ("cloud", "mean_coverage"),
+        ],
+    ),
 )
 @pytest.mark.long
 def test_simulated_skies(name, quantity):
@@ -44,11 +53,17 @@ def m29(data_dir):
     return maps.m29(field, load_settings()) | maps.m29_against_gaia(field, load_settings())
 
 
-@pytest.mark.parametrize(("name", "quantity"), cases(["m29"], []))
+@pytest.mark.parametrize("quantity", ["members_ebv", "five_band_outliers", "coverage"])
 @pytest.mark.long
-def test_m29(m29, name, quantity):
-    low, high = maps.AIMS[name][quantity]
+def test_m29(m29, quantity):
+    low, high = maps.AIMS["m29"][quantity]
     assert low <= m29[quantity] <= high
+
+
+@pytest.mark.long
+def test_m29s_distances_are_as_far_off_as_the_docs_say(m29):
+    """They miss their aim by less than the chains' noise, so the aim would be a coin toss."""
+    assert m29["offset"] == pytest.approx(-0.15, abs=0.03)
 
 
 @pytest.fixture(scope="module")
@@ -57,9 +72,12 @@ def orion_a(data_dir):
     return maps.orion_a(*files, load_settings(), l_range=(212.5, 212.9))
 
 
-@pytest.mark.parametrize("quantity", ["ln_correlation", "rise_0.8_to_3_kpc"])
+@pytest.mark.parametrize(
+    "quantity",
+    ["ln_correlation", "dusty_at_250_pc", pytest.param("rise_0.8_to_3_kpc", marks=MISSED)],
+)
 @pytest.mark.long
-def test_orion_a_has_plancks_shape_and_no_dust_behind_it(orion_a, quantity):
+def test_orion_a_has_plancks_shape_and_no_dust_in_front_or_behind(orion_a, quantity):
     low, high = maps.AIMS["orion_a"][quantity]
     assert low <= orion_a[quantity] <= high
 

@@ -22,6 +22,7 @@ from dustline.maps.store import open_map
 from dustline.model.photometry import OK
 from dustline.model.stellar import load_model
 from dustline.paper.validation.stars import compare_in_parallax
+from dustline.percentiles import PERCENTILES
 from dustline.settings import Settings
 
 SKY_DIR = Path(__file__).with_name("sky")
@@ -38,6 +39,7 @@ _OF_A_SKY = {
     "map_bias": (-0.03, 0.03),
     "deepest_quarter_bias": (-0.06, 0.06),
     "map_coverage": _HOLDS,
+    "mean_coverage": (0.55, 0.85),
     "ebv_map_coverage": _HOLDS,
     "mu_map_coverage": _HOLDS,
     "mu_map_offset": (-0.12, 0.12),
@@ -45,9 +47,9 @@ _OF_A_SKY = {
     "not_ok": (0, 0.01),
 }
 AIMS: dict[str, dict[str, tuple[float, float]]] = {
-    "plane": {**_OF_A_SKY, "map_error": (0, 0.135)},
-    "outer": {**_OF_A_SKY, "map_error": (0, 0.09)},
-    "cloud": {**_OF_A_SKY, "map_error": (0, 0.065)},
+    "plane": {**_OF_A_SKY, "map_error": (0, 0.11)},
+    "outer": {**_OF_A_SKY, "map_error": (0, 0.07)},
+    "cloud": {**_OF_A_SKY, "map_error": (0, 0.06)},
     "m29": {
         "members_ebv": (0.75, 1.1),
         "five_band_outliers": (0, 0.05),
@@ -101,9 +103,14 @@ def score_sky(name: str, settings: Settings, cores: int = 1, every: int = 1) -> 
     known = stars.filter(like="known_").reset_index(drop=True)
     settings = settings.changed({"survey": "ps1_public", "map.nside": _SKY_NSIDE})
     with mapped(stars.drop(columns=known.columns), settings, cores) as (file, fitted):
-        found, law = look_up(file, *truth[["l", "b", "mu"]].to_numpy().T), _law(file)
+        l, b, mu = truth[["l", "b", "mu"]].to_numpy().T
+        found, law = look_up(file, l, b, mu, samples=True), _law(file)
+        converged = file["pixel_info"]["converged"].mean()
     true, ok = truth["ebv"].to_numpy(), fitted["status"] == OK
     error = (found["ebv_50"] - true) / np.hypot(true, 0.3)
+
+    means = pd.DataFrame(found["ebv_samples"]).groupby(mu).mean()
+    low, _, high = np.percentile(means, PERCENTILES, axis=1)
 
     def coverage(name: str) -> float:
         low, high = fitted[f"{name}_map_16"], fitted[f"{name}_map_84"]
@@ -115,6 +122,8 @@ def score_sky(name: str, settings: Settings, cores: int = 1, every: int = 1) -> 
         "map_bias": np.mean(error),
         "deepest_quarter_bias": np.mean(error[true > np.percentile(true, 75)]),
         "map_coverage": np.mean((found["ebv_16"] < true) & (true < found["ebv_84"])),
+        "mean_coverage": truth.groupby("mu")["ebv"].mean().between(low, high).mean(),
+        "converged": converged,
         "not_ok": 1 - ok.mean(),
         "hot_ebv_error": (fitted["ebv_50"] - known["known_ebv"])[hot].median(),
         "ebv_map_coverage": coverage("ebv"),

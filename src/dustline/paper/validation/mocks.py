@@ -2,13 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
+import healpy
 import numpy as np
 
 from dustline.dust.cloud import fit_cloud
-from dustline.dust.priors import increment_prior, node_moduli
-from dustline.dust.profile import Profile, fit_profile
+from dustline.dust.field.prior import draw_step, field_prior
+from dustline.dust.priors import node_moduli, nodes_of
+from dustline.dust.profile import Profile, fit_profile, fit_profiles
 from dustline.dust.scatter import Patchiness, Scatter, scatter_of, scatter_weights
+from dustline.dust.stars import usable_stars
 from dustline.kernels.histograms import quantiles
 from dustline.model.mocks import Reddening, as_catalog, clouds, draw_stars
 from dustline.model.photometry import OK, Catalog
@@ -21,6 +26,7 @@ Curve = Callable[[np.ndarray], np.ndarray]
 Direction = tuple[float, float]
 
 STARS = 150
+_PIXEL_DEG = 0.115
 SCATTER = 0.1  # of E, in the mocks that are not drawn from the prior
 
 
@@ -76,21 +82,25 @@ def patchy(curve: Curve, scatter: Scatter, ebv_max: float) -> Reddening:
 
 
 def prior_ranks(model: Model, direction: Direction, rng: np.random.Generator) -> np.ndarray:
-    """Simulation-based calibration: at each node, the share of samples below a true profile
-    that was drawn from the prior, as cut at the grid's edge."""
-    nodes, prior = node_moduli(model), increment_prior(model, *direction)
-    drawn = prior.draw(1, rng)
-    truth, density = np.exp(drawn[0, : len(nodes)]).cumsum(), prior.density(drawn[:, len(nodes) :])
-    chance = np.concatenate([[0], density[0] / density.max(), [0]])
-    scatter = scatter_of(model, Patchiness())
-    blurred = patchy(lambda mu: np.interp(mu, nodes, truth), scatter, prior.ebv_max)
-
-    def reddening(mu: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        exists = rng.random(len(mu)) < chance[np.searchsorted(nodes, mu)]
-        return np.where(exists, blurred(mu, rng), np.inf)
-
-    catalog = as_catalog(draw_stars(model, *direction, STARS, reddening, rng), model)
-    return (fit(catalog, model, rng).samples < truth).mean(axis=0)
+    """Simulation-based calibration of a patch whose dust is drawn from the prior: at each node, the
+    share of samples below the truth, in the first pixel.
+    """
+    nodes, ebv_max = node_moduli(model), model.settings.grid.ebv_max
+    places = np.add(direction, _PIXEL_DEG * np.array([[0, 0], [0, 1], [1, 0], [1, 1]]))
+    centres = healpy.ang2vec(*places.T, lonlat=True)
+    prior, pixels = field_prior(model, centres, np.full(len(places), _PIXEL_DEG)), []
+    ln_dust = np.empty_like(prior.mean)
+    for k, step in enumerate(ln_dust):
+        draw_step(prior, k, rng, step)
+    truths = nodes_of(ln_dust.T).clip(0, ebv_max)
+    for (l, b), truth in zip(places, truths, strict=True):
+        curve: Any = partial(np.interp, xp=nodes, fp=truth)
+        dust = patchy(curve, scatter_of(model, Patchiness()), ebv_max)
+        catalog = as_catalog(draw_stars(model, l, b, STARS // 2, dust, rng), model)
+        pixel = usable_stars(catalog, infer_stars(catalog, model, keep_surfaces=True))
+        pixels.append(pixel._replace(width_deg=_PIXEL_DEG))
+    excess = fit_profiles(pixels, 1, model, rng)[0].samples - truths[0]
+    return (excess < -1e-6).mean(axis=0) + rng.random() * (abs(excess) <= 1e-6).mean(axis=0)
 
 
 def band_coverage(

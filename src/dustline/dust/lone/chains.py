@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from dustline.dust.gibbs import Draws, run_chain
-from dustline.dust.guide import blind_guide, fit_guide, with_blind_moves
-from dustline.dust.moves import tuned_scales
-from dustline.dust.priors import Prior, ln_prior
-from dustline.dust.sightline import Sightline
+from dustline.dust.judging import KEPT_DRAWS, shortfall_of
+from dustline.dust.lone.gibbs import Draws, run_chain
+from dustline.dust.lone.likelihood import Sightline
+from dustline.dust.lone.moves import tuned_scales
+from dustline.dust.priors import Prior, ln_prior, nodes_of
 from dustline.sampling.convergence import diagnose
 from dustline.settings import ProfileSettings
 
-KEPT_DRAWS = 250  # a longer chain is thinned to about this many: it ran long as it mixes slowly
 _NEGLIGIBLE_LN_ODDS = 6.0  # a mode this far below the best holds 0.25% of the posterior
-_ANNEALING_STAGES, _PILOT_DRAWS = 3, 6
-_GUIDING_DRAWS = 64  # of the prior, for the first guide
-_LEAST_HALVED = 48  # sweeps of a burn-in
-_HOPELESS = 3.0  # guided chains stop if they would need this many times `max_sweeps`
+_ANNEALING_STAGES = 3
 
 
 class Chains:
@@ -26,54 +22,27 @@ class Chains:
     ) -> None:
         self.prior, self.judged, self.settings, self.rng = prior, judged, settings, rng
         self.states = prior.draw(settings.chains, rng)
-        # A lone pixel's prior is so wide that blind moves cross its many modes better.
-        self.guided = settings.sampler == "guided" and prior.from_neighbours
-        self.burn_in_sweeps = sweeps = settings.burn_in_sweeps
-        if self.guided:
-            self.guide = fit_guide(prior, prior.draw(_GUIDING_DRAWS, rng), rng)
-            # Under the neighbours' prior, the chains start near their answer.
-            self.burn_in_sweeps = min(max(sweeps // 2, _LEAST_HALVED), sweeps)
-        else:
-            self.guide = blind_guide(prior)
-        self.tuning: np.ndarray | None = None  # recent profiles, which scale the blind moves
+        self.tuning: np.ndarray | None = None  # recent profiles, which scale the moves
         self.restarts = 0
 
-    def burn_in(self, sightline: Sightline) -> np.ndarray:
-        """Anneal from the prior. Returns a few sets of parameters from the posterior."""
-        sightline = self._prepared(sightline)
-        sweeps = self.burn_in_sweeps
+    def burn_in(self, sightline: Sightline) -> None:
+        sweeps = self.settings.burn_in_sweeps
         # At the start, all the stars together weigh as much as three.
         annealing = np.geomspace(min(3 / (len(sightline.lanes) + 1), 1), 1, sweeps * 2 // 3)
         for stage in np.array_split(annealing, _ANNEALING_STAGES):
             self._tune(self._advance(sightline, stage))
-        return self.pilot(sightline)
-
-    def pilot(self, sightline: Sightline) -> np.ndarray:
-        """A few sets of parameters, from the last third of a burn-in."""
-        sweeps = self.burn_in_sweeps - self.burn_in_sweeps * 2 // 3
-        x = self._advance(self._prepared(sightline), np.ones(sweeps)).x
-        return np.concatenate(x[:, np.linspace(0, sweeps - 1, _PILOT_DRAWS + 1)[1:].astype(int)])
+        self._advance(sightline, np.ones(sweeps - len(annealing)))
 
     def sample(self, sightline: Sightline) -> Draws:
         """Run until the chains have converged, or for `max_sweeps`."""
-        settings, sightline = self.settings, self._prepared(sightline)
+        settings = self.settings
         self._tune(self._advance(sightline, np.ones(settings.burn_in_sweeps // 4)))
         least = min(settings.min_sweeps, settings.max_sweeps)
         draws, left = self._advance(sightline, np.ones(least)), settings.max_sweeps - least
         while left > 0:
-            shortfall = self.shortfall(*diagnose(self.prior.nodes(_thinned(draws).x)))
+            shortfall = shortfall_of(diagnose(nodes_of(_thinned(draws).x)), self.judged, settings)
             if shortfall <= 1:
                 break
-            if self.guided:
-                done = settings.max_sweeps - left
-                if (
-                    2 * done > settings.max_sweeps
-                    and shortfall * done > _HOPELESS * settings.max_sweeps
-                ):
-                    break
-                self._tune(_thinned(draws))
-                if done >= 2 * least:
-                    self.guide = with_blind_moves(self.guide, self.rng)
             recent = Draws(draws.x[:, -least:], draws.ln_posterior[:, -least:])
             if left >= 2 * least and self._restart_stuck(recent):
                 self._advance(sightline, np.ones(least // 3))  # to part the copies
@@ -90,12 +59,6 @@ class Chains:
         ln_density = np.array([ln_prior(self.prior, draw) for draw in x])
         return Draws(x.reshape(chains, KEPT_DRAWS, -1), ln_density.reshape(chains, KEPT_DRAWS))
 
-    def shortfall(self, ess: np.ndarray, r_hat: np.ndarray) -> float:
-        """About how many times longer the chains must run; at most 1 when they have converged."""
-        few = self.settings.min_ess / max(ess[self.judged].min(), 1e-9)
-        apart = (r_hat[self.judged].max() - 1) / max(self.settings.max_r_hat - 1, 1e-9)
-        return float(np.nan_to_num(np.max([few, apart]), nan=1e9, posinf=1e9))
-
     def _restart_stuck(self, recent: Draws) -> bool:
         """Move each chain that is stuck in a negligible mode to the best chain's position.
 
@@ -110,18 +73,13 @@ class Chains:
         self.restarts += int(stuck.sum())
         return bool(stuck.any())
 
-    def _prepared(self, sightline: Sightline) -> Sightline:
-        return sightline.with_sums() if self.guided else sightline
-
     def _tune(self, draws: Draws) -> None:
-        if self.guided:
-            self.guide = fit_guide(self.prior, np.concatenate(draws.x), self.rng)
-        self.tuning = self.prior.nodes(np.concatenate(draws.x))
+        self.tuning = nodes_of(np.concatenate(draws.x))
 
     def _advance(self, sightline: Sightline, inverse_temperatures: np.ndarray) -> Draws:
         scales = tuned_scales(len(sightline.lanes), self.prior, self.tuning)
         runs = [
-            run_chain(sightline, self.prior, x, inverse_temperatures, scales, self.guide, self.rng)
+            run_chain(sightline, self.prior, x, inverse_temperatures, scales, self.rng)
             for x in self.states
         ]
         return Draws(*map(np.array, zip(*runs, strict=True)))

@@ -1,6 +1,6 @@
 """The paper's sampler of the profile (§5.3): an affine-invariant ensemble on the log increments.
 
-It takes about a hundred times longer than the default sampler, and serves as a check on it. Under
+It takes about a hundred times longer than gibbs.py, and serves as a check on it. Under
 the disc prior a walker can seldom move a cloud between segments, so expect no convergence there.
 """
 
@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.chains import KEPT_DRAWS
-from dustline.dust.gibbs import Draws, run_chain
-from dustline.dust.guide import blind_guide
-from dustline.dust.likelihood import ln_posterior
-from dustline.dust.moves import tuned_scales
+from dustline.dust.judging import KEPT_DRAWS
+from dustline.dust.lone.gibbs import Draws, run_chain
+from dustline.dust.lone.likelihood import Sightline, ln_posterior
+from dustline.dust.lone.moves import tuned_scales
 from dustline.dust.priors import Prior
-from dustline.dust.sightline import Sightline
 from dustline.kernels.compiler import kernel
 from dustline.sampling.ensemble import Chain, Moves, sample
 from dustline.settings import ProfileSettings
@@ -33,14 +31,14 @@ def sample_profile(
 ) -> Draws:
     """Each walker counts as a chain, so R-hat passes only if each has crossed the posterior."""
     nodes = len(prior.mean)
-    walkers = prior.draw(2 * (nodes + len(prior.tilts) + 1), rng)
+    walkers = prior.draw(2 * (nodes + 1), rng)
     # From the prior, stretch moves alone leave most walkers stuck with a cloud in the wrong place.
     sweeps = settings.burn_in_sweeps
     annealing = np.geomspace(1 / (len(sightline.lanes) + 1), 1, sweeps)
     inverse_temperatures = np.append(annealing, np.ones(sweeps))
-    scales, guide = tuned_scales(len(sightline.lanes), prior), blind_guide(prior)
+    scales = tuned_scales(len(sightline.lanes), prior)
     for walker in walkers:
-        run_chain(sightline, prior, walker, inverse_temperatures, scales, guide, rng)
+        run_chain(sightline, prior, walker, inverse_temperatures, scales, rng)
     # In this many dimensions a replacement is hardly ever accepted, nor is a long stretch.
     moves = Moves(
         replacement_share=0.0,

@@ -1,4 +1,4 @@
-"""The default sampler of the profile: Metropolis within Gibbs on the log increments and the tilts.
+"""The sampler of `--preset paper`: Metropolis within Gibbs on the log increments.
 
 A chain keeps each segment's share of every star's line integral. After a proposal, only the
 segments whose ends moved are integrated again.
@@ -9,15 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.guide import BLIND, BLIND_TILT, TILT, Guide, guided_proposal, tilt_step
-from dustline.dust.likelihood import integrate_segment, ln_likelihood_of
-from dustline.dust.moves import Position, Proposal, Scales, ln_prior_ratio, propose, shifted_end
-from dustline.dust.priors import Prior, density_weights, ln_prior, ln_tilt_prior
-from dustline.dust.sightline import Sightline
+from dustline.dust.lone.likelihood import Sightline, integrate_segment, ln_likelihood_of
+from dustline.dust.lone.moves import (
+    Position,
+    Proposal,
+    Scales,
+    ln_prior_ratio,
+    propose,
+    shifted_end,
+)
+from dustline.dust.priors import Prior, ln_prior
 from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import f32, u64
 
+_MOVES_PER_NODE = 8  # in a sweep
 _COARSEST_ROUNDING_EBV = 0.001
 _LARGEST_LN_GAIN = 30.0  # a proposal that needs more than this of the likelihood is not tried
 
@@ -25,7 +31,7 @@ _LARGEST_LN_GAIN = 30.0  # a proposal that needs more than this of the likelihoo
 class Draws(NamedTuple):
     """What a chain recorded after each sweep. Several chains stack along a first axis."""
 
-    x: np.ndarray  # [draw, ln of each increment and then the tilts]
+    x: np.ndarray  # [draw, ln of each increment]
     ln_posterior: np.ndarray  # [draw]
 
 
@@ -34,7 +40,6 @@ class _Path(NamedTuple):
 
     nodes: np.ndarray
     rounded: np.ndarray  # the nodes that the likelihood sees, so that tiny shifts cost nothing
-    weight: np.ndarray  # of each segment, from the tilts
     integrals: np.ndarray  # of each lane
 
 
@@ -46,7 +51,6 @@ class _Chain(NamedTuple):
     parts: np.ndarray  # [segment, 2 slots, lane], flat: each segment's share of the integrals
     slot: np.ndarray  # of each segment's current share. A trial writes to the other one
     changed: np.ndarray  # the segments that the trial integrated again
-    factors: np.ndarray  # room for `ln_likelihood_of`
 
 
 @kernel
@@ -56,7 +60,6 @@ def run_chain(
     x: np.ndarray,
     inverse_temperatures: np.ndarray,
     scales: Scales,
-    guide: Guide,
     rng: np.random.Generator,
 ) -> Draws:
     """Advance `x` in place, by one sweep for each power to which the likelihood is raised."""
@@ -64,7 +67,7 @@ def run_chain(
     sweeps = len(inverse_temperatures)
     draws, ln_posterior = np.empty((sweeps, len(x))), np.empty(sweeps)
     for sweep in range(sweeps):
-        ln_like = _sweep(sightline, prior, chain, scales, guide, inverse_temperatures[sweep], rng)
+        ln_like = _sweep(sightline, prior, chain, scales, inverse_temperatures[sweep], rng)
         ln_posterior[sweep] = ln_like + ln_prior(prior, x)
         _copy(x, draws[sweep])
     return Draws(draws, ln_posterior)
@@ -72,16 +75,15 @@ def run_chain(
 
 @kernel
 def _start(sightline: Sightline, prior: Prior, x: np.ndarray, rounding_ebv: float) -> _Chain:
-    n, lanes = len(prior.mean), sightline.stars.width + sightline.detections.width
+    n, lanes = len(prior.mean), sightline.stars.width
     chain = _Chain(
         Position(x, np.empty(n)),
-        _Path(np.empty(n), np.empty(n), np.empty(n - 1, f32), np.empty(lanes, f32)),
-        _Path(np.empty(n), np.empty(n), np.empty(n - 1, f32), np.empty(lanes, f32)),
+        _Path(np.empty(n), np.empty(n), np.empty(lanes, f32)),
+        _Path(np.empty(n), np.empty(n), np.empty(lanes, f32)),
         rounding_ebv,
         np.zeros(2 * (n - 1) * lanes, f32),
         np.empty(n - 1, np.int64),
         np.empty(n, np.int64),
-        np.empty(lanes, f32),
     )
     rounded, ebv = chain.current.rounded, 0.0
     for k in range(n):
@@ -92,7 +94,6 @@ def _start(sightline: Sightline, prior: Prior, x: np.ndarray, rounding_ebv: floa
         chain.slot[k] = 2 * k
         start = chain.slot[k] * lanes
         integrate_segment(sightline, k, rounded[k], rounded[k + 1], chain.parts, start)
-    density_weights(prior, x[n:], chain.current.weight)
     return chain
 
 
@@ -102,55 +103,19 @@ def _sweep(
     prior: Prior,
     chain: _Chain,
     scales: Scales,
-    guide: Guide,
     beta: float,
     rng: np.random.Generator,
 ) -> float:
-    """Make the guide's moves at the inverse temperature `beta`.
+    """A sweep at the inverse temperature `beta`.
 
     Like each update, it returns ln of the likelihood where the chain ends up.
     """
     _sum_parts(chain, chain.current)  # from scratch, or rounding errors would build up
-    ln_like = ln_likelihood_of(sightline, chain.current.integrals, chain.factors)
-    for move in range(len(guide.moves)):
-        kind, k = guide.moves[move, 0], guide.moves[move, 1]
-        if kind in (TILT, BLIND_TILT):
-            step = tilt_step(guide, move, rng)
-            ln_like = _update_tilt(sightline, prior, chain, k, step, ln_like, beta, rng)
-            continue
-        if kind == BLIND:
-            proposal = propose(chain.at, prior, scales, rng)
-        else:
-            proposal = guided_proposal(chain.at, guide, move, rng)
+    ln_like = ln_likelihood_of(sightline, chain.current.integrals)
+    for _ in range(_MOVES_PER_NODE * len(prior.mean)):
+        proposal = propose(chain.at, prior, scales, rng)
         if proposal.ln_hastings > -math.inf:
             ln_like = _update_increments(sightline, prior, chain, proposal, ln_like, beta, rng)
-    return ln_like
-
-
-@borrowing
-def _update_tilt(
-    sightline: Sightline,
-    prior: Prior,
-    chain: _Chain,
-    k: int,
-    step: float,
-    ln_like: float,
-    beta: float,
-    rng: np.random.Generator,
-) -> float:
-    """A Metropolis step in one tilt."""
-    tilts, trial = chain.at.x[len(prior.mean) :], chain.trial
-    before = tilts[k]
-    tilts[k] += step
-    density_weights(prior, tilts, trial.weight)
-    _sum_parts(chain, trial)
-    ln_trial = ln_likelihood_of(sightline, trial.integrals, chain.factors)
-    ln_acceptance = beta * (ln_trial - ln_like) + ln_tilt_prior(tilts[k]) - ln_tilt_prior(before)
-    if ln_acceptance > -rng.standard_exponential():
-        _copy(trial.weight, chain.current.weight)
-        _copy(trial.integrals, chain.current.integrals)
-        return ln_trial
-    tilts[k] = before
     return ln_like
 
 
@@ -174,7 +139,7 @@ def _update_increments(
     changes = _integrate_trial(sightline, chain, proposal, end)
     ln_trial = ln_like
     if changes:
-        ln_trial = ln_likelihood_of(sightline, chain.trial.integrals, chain.factors)
+        ln_trial = ln_likelihood_of(sightline, chain.trial.integrals)
     if beta * (ln_trial - ln_like) > ln_gain_needed:
         _accept(chain, proposal, end, changes)
         return ln_trial
@@ -196,10 +161,10 @@ def _integrate_trial(sightline: Sightline, chain: _Chain, proposal: Proposal, en
             continue
         old, new = chain.slot[k] * lanes, (chain.slot[k] ^ 1) * lanes
         integrate_segment(sightline, k, near, far, parts, new)
-        so_far, weight = trial.integrals if changes else current.integrals, current.weight[k]
+        so_far = trial.integrals if changes else current.integrals
         for s in range(0, lanes, BLOCK):
-            change = add_to_block(zero_block(), weight, parts, new + s)
-            change = add_to_block(change, -weight, parts, old + s)
+            change = add_to_block(zero_block(), f32(1), parts, new + s)
+            change = add_to_block(change, f32(-1), parts, old + s)
             store_block(add_to_block(change, 1, so_far, s), trial.integrals, s)
         chain.changed[changes] = k
         changes += 1
@@ -221,12 +186,12 @@ def _accept(chain: _Chain, proposal: Proposal, end: int, changes: int) -> None:
 
 @borrowing
 def _sum_parts(chain: _Chain, path: _Path) -> None:
-    """Set a path's integrals to the sum of the current segments, with the path's weights."""
+    """Set a path's integrals to the sum of the current segments."""
     lanes = len(path.integrals)
     for s in range(0, lanes, BLOCK):
         total = zero_block()
         for k in range(len(chain.slot)):
-            total = add_to_block(total, path.weight[k], chain.parts, chain.slot[k] * lanes + s)
+            total = add_to_block(total, f32(1), chain.parts, chain.slot[k] * lanes + s)
         store_block(total, path.integrals, s)
 
 

@@ -21,9 +21,6 @@ _WIDE_STEP_SIGMAS = 1.7  # such a step, in widths of the prior
 _ONE_STAR_STEP_EBV = 0.05  # the smallest step falls from this as 1 / √stars
 _LARGEST_STEP_EBV = 0.2  # the other steps move E by at most about this
 _MEAN_PAIR_GAP = 2.0  # segments between the two increments of a pair
-_ACTIVE_SHARE = 0.3  # of the moves choose among the active increments: see Scales
-_MEAN_ACTIVE_GAP = 0.1  # between the two of a pair, as a share of that list
-_ACTIVE_LIST = 512  # its length
 _EVEN_SPLIT_SIGMA = 2.0  # of ln(ratio of two increments), when both are to hold some of a cloud
 # The least chance that a proposal is tried.
 _TRY_SMALL_PAIR, _TRY_LARGE_SHIFT = 0.15, 0.05
@@ -32,7 +29,7 @@ _TRY_SMALL_PAIR, _TRY_LARGE_SHIFT = 0.15, 0.05
 class Position(NamedTuple):
     """Where a chain is."""
 
-    x: np.ndarray  # ln of each increment, then the tilts
+    x: np.ndarray  # ln of each increment
     increments: np.ndarray
 
 
@@ -41,7 +38,6 @@ class Scales(NamedTuple):
 
     smallest_step_ebv: float
     node_spread: np.ndarray  # about 2σ of each node's posterior; infinite while that is unknown
-    active: np.ndarray  # increments, each listed the more often the more it moves its node
 
 
 class Proposal(NamedTuple):
@@ -57,29 +53,19 @@ class Proposal(NamedTuple):
 
 def tuned_scales(stars: int, prior: Prior, nodes: np.ndarray | None = None) -> Scales:
     """From draws of the cumulative E as [draw, node], if there are any yet."""
-    step, active = _ONE_STAR_STEP_EBV / math.sqrt(stars + 1), np.empty(0, np.int64)
-    if nodes is None:
-        return Scales(step, np.full(len(prior.mean), np.inf), active)
-    spread = nodes.std(axis=0) + 1e-300
-    # Neighbours leave the dust in a few increments, which a blind choice would seldom find.
-    if prior.from_neighbours:
-        activity = np.cumsum(np.minimum(np.diff(nodes, prepend=0).std(axis=0) / spread, 1) ** 2)
-        active = np.searchsorted(
-            activity, activity[-1] * (np.arange(_ACTIVE_LIST) + 0.5) / _ACTIVE_LIST
-        )
-    return Scales(step, 2 * spread, active)
+    spread = np.full(len(prior.mean), np.inf) if nodes is None else 2 * nodes.std(axis=0) + 1e-300
+    return Scales(_ONE_STAR_STEP_EBV / math.sqrt(stars + 1), spread)
 
 
 @borrowing
 def propose(at: Position, prior: Prior, scales: Scales, rng: np.random.Generator) -> Proposal:
     """One of the four moves, at random."""
     nodes, choice = len(at.increments), rng.random()
-    among_active = len(scales.active) > 0 and rng.random() < _ACTIVE_SHARE
     if choice < _RESCALE_SHARE:
         # A near increment shifts every node behind it, which is costly, so it is chosen less.
-        k = _any_active(scales, rng) if among_active else int(math.sqrt(rng.random()) * nodes)
+        k = int(math.sqrt(rng.random()) * nodes)
         return _skip_if_large(rescale(at, k, prior, scales, rng), scales, rng)
-    near, far = _active_pair(scales, rng) if among_active else _close_pair(nodes, rng)
+    near, far = _close_pair(nodes, rng)
     total = at.increments[near] + at.increments[far]
     if near == far or _skip_small_pair(total, scales.node_spread[far], rng):
         return skipped()
@@ -95,7 +81,7 @@ def rescale(
     at: Position, k: int, prior: Prior, scales: Scales, rng: np.random.Generator
 ) -> Proposal:
     """A random walk in ln of one increment."""
-    step_ebv, widest = _step_ebv(scales, _WIDE_RESCALE_SHARE, rng), _wide_step(prior, k, k)
+    step_ebv, widest = _step_ebv(scales, _WIDE_RESCALE_SHARE, rng), _WIDE_STEP_SIGMAS * prior.sigma
     forth = min(step_ebv / at.increments[k], widest)
     step = forth * rng.standard_normal()
     ln_new = at.x[k] + step
@@ -116,7 +102,7 @@ def transfer(
     at: Position, near: int, far: int, prior: Prior, scales: Scales, rng: np.random.Generator
 ) -> Proposal:
     """A random walk in ln of the ratio of two increments, which keeps their sum."""
-    step_ebv, widest = _step_ebv(scales, _WIDE_TRANSFER_SHARE, rng), _wide_step(prior, near, far)
+    step_ebv, widest = _step_ebv(scales, _WIDE_TRANSFER_SHARE, rng), _WIDE_STEP_SIGMAS * prior.sigma
     total = at.increments[near] + at.increments[far]
     forth = min(step_ebv * total / (at.increments[near] * at.increments[far]), widest)
     step = forth * rng.standard_normal()
@@ -129,7 +115,7 @@ def transfer(
 @borrowing
 def resplit(at: Position, near: int, far: int, prior: Prior, rng: np.random.Generator) -> Proposal:
     """Draw the ratio of two increments anew and keep their sum, so that a cloud can divide."""
-    widest = _wide_step(prior, near, far)
+    widest = _WIDE_STEP_SIGMAS * prior.sigma
     ln_ratio = (widest if rng.random() < 0.5 else _EVEN_SPLIT_SIGMA) * rng.standard_normal()
     back, forth = _split_density(at.x[near] - at.x[far], widest), _split_density(ln_ratio, widest)
     return _split(at, near, far, ln_ratio, math.log(back / forth))
@@ -160,20 +146,6 @@ def _close_pair(nodes: int, rng: np.random.Generator) -> tuple[int, int]:
 
 
 @borrowing
-def _any_active(scales: Scales, rng: np.random.Generator) -> int:
-    return scales.active[int(rng.random() * len(scales.active))]
-
-
-@borrowing
-def _active_pair(scales: Scales, rng: np.random.Generator) -> tuple[int, int]:
-    """Two increments with few active ones between them, however far apart they are."""
-    count = len(scales.active)
-    first = int(rng.random() * count)
-    second = min(first + 1 + int(rng.standard_exponential() * _MEAN_ACTIVE_GAP * count), count - 1)
-    return scales.active[first], scales.active[second]
-
-
-@borrowing
 def _split(at: Position, near: int, far: int, ln_ratio: float, ln_hastings: float) -> Proposal:
     """Share the sum of two increments in a given ratio. In their logarithms the Jacobian is 1."""
     ratio = math.exp(ln_ratio)
@@ -194,11 +166,6 @@ def _step_ebv(scales: Scales, wide_share: float, rng: np.random.Generator) -> fl
     """About how far a step is to move E: log-uniform, or without limit for a wide step."""
     u, smallest = rng.random() / (1 - wide_share), scales.smallest_step_ebv
     return smallest * math.exp(u * math.log(_LARGEST_STEP_EBV / smallest)) if u < 1 else math.inf
-
-
-@borrowing
-def _wide_step(prior: Prior, near: int, far: int) -> float:
-    return _WIDE_STEP_SIGMAS * max(prior.sigma[near], prior.sigma[far])
 
 
 @borrowing

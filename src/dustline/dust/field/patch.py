@@ -1,0 +1,176 @@
+"""The stars of a patch of sky as tables, and what they show of their own density and scatter."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from dustline.dust.field import listing
+from dustline.dust.field.likelihood import along
+from dustline.dust.field.tables import (
+    Listed,
+    column_blur,
+    empty_tables,
+    fill,
+    listing_ebv,
+    project,
+    to_listing,
+)
+from dustline.dust.scatter import Patchiness, Scatter, has_selection, outlier_floor, scatter_of
+from dustline.dust.stars import Pixel
+from dustline.kernels.maths import f32
+from dustline.model.photometry import Catalog
+from dustline.model.stellar import Model
+from dustline.stars.posterior import parallaxes
+
+_DENSITY_ROUNDS = 20
+_FARTHEST = 0.2  # share of the stars, among which even a wary estimate may fall freely
+_LAST_STAR = 0.5  # the density fades to nothing where fewer stars than this lie behind
+_WIDTHS = np.linspace(-1, 1, 9)  # powers of profile.scatter_range
+_STRAYS = np.array([1 / 100, 1 / 20, 1 / 4, 1, 2.5, 6])
+
+
+class Patch:
+    """It takes profiles as E [draw, pixel, row]. `each` is `map`, or a pool's."""
+
+    def __init__(
+        self, pixels: Sequence[Pixel], model: Model, rows: int, each: Callable[..., Any] = map
+    ) -> None:
+        self.pixels, self.model, self.each, grid = pixels, model, each, pixels[0].grid
+        self.mu = grid.mu.reshape(rows, -1).mean(axis=1)
+        self.sizes = [len(pixel.stars) for pixel in pixels]
+        self.patchiness = [Patchiness()] * len(pixels)
+        ebv_max, usual = [pixel.grid.ebv[-1] for pixel in pixels], scatter_of(model, Patchiness())
+        self.tables = empty_tables(self.sizes, ebv_max, rows, usual, has_selection(model))
+        stars = Catalog.concatenate([pixel.stars for pixel in pixels])
+        r_v = np.concatenate([pixel.fits.r_v for pixel in pixels]).mean()
+        self.listing = listing.read_listing(stars, model, r_v, self.mu, listing_ebv(max(ebv_max)))
+        self.listed = list(each(self._listed, pixels))
+        self.floors = [outlier_floor(pixel, model) for pixel in pixels]
+        for start, floor in zip(self.tables.first, self.floors, strict=False):
+            self.tables.floor[start : start + len(floor)] = floor
+        list(each(self._fill, range(len(pixels))))
+
+    def _listed(self, pixel: Pixel) -> Listed:
+        table = listing.listed(self.listing, self.model, pixel.direction)
+        magnitudes = listing.given_magnitudes(pixel.stars, self.model, self.listing.band)
+        place = np.interp(magnitudes, self.listing.given, range(len(table)))
+        weight = listing.by_parallax(*parallaxes(pixel.stars, self.model), pixel.grid)
+        weight = weight.reshape(len(place), len(self.mu), -1).mean(axis=2)
+        # Over profiles of constant E, ∫ D dμ is 1 on average, so that f keeps its meaning.
+        mean = _between(table @ to_listing(pixel.grid, table.shape[2]).mean(axis=1), place)
+        weight /= np.sum(weight * mean, axis=1, keepdims=True) + 1e-25
+        return Listed(table, place, weight.astype(f32))
+
+    def _fill(self, p: int) -> None:
+        scatter = scatter_of(self.model, self.patchiness[p])
+        fill(self.tables, p, self.pixels[p].surfaces(), self.listed[p], scatter)
+
+    def _along(self, p: int, ebv: np.ndarray, by_row: bool, even: bool) -> np.ndarray:
+        density = np.ones_like(self.tables.density) if even else self.tables.density
+        tables, ebv = self.tables._replace(density=density), np.ascontiguousarray(ebv, f32)
+        return along(tables, p, ebv, by_row)[..., : self.sizes[p]]
+
+    def integrals(
+        self, p: int, ebv: np.ndarray, even: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each star's ∫ n S dμ and ∫ n D dμ along profiles [draw, row]. With `even`, n is 1."""
+        own, listed = self._along(p, ebv, False, even)[:, 0].swapaxes(0, 1)
+        return own, listed.clip(1e-12) if self.tables.selection else np.ones_like(own)
+
+    def counts(self, p: int, ebv: np.ndarray) -> np.ndarray:
+        """How many of a pixel's stars lie in each row, on average along its profiles."""
+        own, listed = self.integrals(p, ebv)
+        shares = (
+            self._along(p, ebv, True, False)[:, :, 0] / (own + self.floors[p] * listed)[:, None]
+        )
+        return shares.sum(axis=2).mean(axis=0)
+
+    def learn_density(self, ebv: np.ndarray, warily: bool = False) -> None:
+        """Set n to the stars found in each row over those that the Galactic model expects there.
+
+        That is expectation-maximisation under a gamma prior: of the patch's n about 1, and of each
+        pixel's about the patch's. Early estimates are made `warily`, at most 1σ under their mean:
+        along profiles that follow the holes of a dense cloud, most stars would seem missing.
+        """
+        sigma = self.model.settings.profile.density_sigma
+        if not (self.tables.selection and sigma):
+            return
+        parts = []
+        for p in self._all:
+            rows = self._along(p, ebv[:, p], True, True)
+            parts.append((rows / rows[:, :, 1:].sum(axis=1, keepdims=True)).mean(axis=0))
+        density, weight = np.ones_like(self.tables.density), f32(sigma**-2)
+        found, expected = np.empty((2, *density.shape), f32)
+        for _ in range(_DENSITY_ROUNDS):
+            for p, (rows, floor) in enumerate(zip(parts, self.floors, strict=True)):
+                own, listed = density[p] @ rows[:, 0], density[p] @ rows[:, 1]
+                per_star = 1 / (own + floor * listed)
+                found[p] = density[p] * (rows[:, 0] @ per_star)
+                expected[p] = rows[:, 1] @ (own * per_star / listed)
+            shared = (found.sum(axis=0) + weight) / (expected.sum(axis=0) + weight)
+            density = shared * (found + weight) / (shared * expected + weight)
+        if warily:
+            mean = np.exp(np.average(np.log(density), weights=found + 1e-9, axis=1, keepdims=True))
+            in_bulk = found.sum(axis=0)[::-1].cumsum()[::-1] > _FARTHEST * found.sum()
+            density = np.maximum(density, mean * np.exp(-sigma) * in_bulk)
+        # That no star lies behind some distance says nothing of the dust there.
+        behind = found[:, ::-1].cumsum(axis=1)[:, ::-1] / _LAST_STAR
+        behind[found.sum(axis=1) < 2 * _LAST_STAR] = 1
+        self.tables.density[:] = density * np.where(behind > 1e-3, np.minimum(behind, 1), 0)
+
+    def learn_patchiness(self, ebv: np.ndarray) -> None:
+        """Give each pixel its likeliest width of the scatter and share of stray stars.
+
+        The prior has each ladder's ends at 2σ, and then moves towards what the pixels show.
+        """
+        if (widest := self.model.settings.profile.scatter_range) == 1:
+            return
+        widths, ends = widest**_WIDTHS, np.where(_STRAYS < 1, _STRAYS[0], _STRAYS[-1])
+        usual = np.exp(-2 * (_WIDTHS[:, None] ** 2 + (np.log(_STRAYS) / np.log(ends)) ** 2))
+        prior = usual = usual / usual.sum()
+        ln_like = np.array(list(self.each(lambda p: self._ladder(p, ebv[:, p], widths), self._all)))
+        for _ in range(3):
+            chance = prior * np.exp(ln_like - ln_like.max(axis=(1, 2), keepdims=True))
+            chance /= chance.sum(axis=(1, 2), keepdims=True)
+            prior = (chance.sum(axis=0) - chance + usual) / len(chance)
+        rungs = (np.unravel_index(each.argmax(), each.shape) for each in chance)
+        self.set_patchiness([Patchiness(float(widths[w]), float(_STRAYS[s])) for w, s in rungs])
+
+    def set_patchiness(self, patchiness: list[Patchiness]) -> None:
+        before, self.patchiness = self.patchiness, patchiness
+        list(self.each(self._fill, [p for p in self._all if patchiness[p] != before[p]]))
+
+    @property
+    def _all(self) -> range:
+        return range(len(self.pixels))
+
+    def _ladder(self, p: int, ebv: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """A pixel's ln L as [width, strays], averaged over its profiles [draw, row]."""
+        tables, (table, place, weight), grid = self.tables, self.listed[p], self.pixels[p].grid
+        usual = scatter_of(self.model, Patchiness())
+        strays = np.array([sum(scatter_of(self.model, Patchiness(1, x))[2:]) for x in _STRAYS], f32)
+        kinds = [Scatter(x * usual.floor, x * usual.share, 0, 0) for x in widths]
+        kinds.append(Scatter(*usual[:2], *np.divide(usual[2:], sum(usual[2:]) or 1)))
+        blurs = np.array([column_blur(grid, x, tables.columns, tables.column_step) for x in kinds])
+        # Of a column's spline, as [row, E, draw and kind].
+        areas = np.moveaxis(blurs @ tables.splines(p, ebv.T.ravel()).T, 0, -1)
+        areas = areas.reshape(grid.ebv_points, tables.rows, -1).swapaxes(0, 1)
+        own = tables.density[p] @ project(self.pixels[p].surfaces(), areas, tables.rows)
+        own = own[:, : areas.shape[2]]
+        counted = table.swapaxes(0, 1) @ (to_listing(grid, table.shape[2]) @ areas)
+        listed = (weight * tables.density[p])[:, None] @ _between(counted.swapaxes(0, 1), place)
+
+        def mixed(sums: np.ndarray) -> np.ndarray:
+            sums = sums.reshape(len(place), len(ebv), -1, 1)
+            return (1 - strays) * sums[:, :, :-1] + strays * sums[:, :, -1:]
+
+        follows = mixed(own) / (mixed(listed) + 1e-5 if tables.selection else 1)
+        return np.log(follows + self.floors[p][:, None, None, None]).mean(axis=1).sum(axis=0)
+
+
+def _between(table: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """`table` interpolated along its first axis."""
+    near = np.minimum(place.astype(int), len(table) - 2)
+    upper = (place - near).astype(f32).reshape(-1, *[1] * (table.ndim - 1))
+    return table[near] + upper * np.diff(table, axis=0)[near]

@@ -1,0 +1,118 @@
+"""Lay out a pixel's stars for the likelihood, blurred by the dust's scatter within the pixel."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dustline.dust.field.likelihood import COLUMN_EBV, LANES, Tables
+from dustline.dust.scatter import Scatter, scatter_weights
+from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
+from dustline.kernels.compiler import kernel
+from dustline.kernels.maths import f32, shorten, u64
+from dustline.stars.surfaces import Grid, Surfaces
+
+_COLUMN_STEPS = (0.04, 0.12)  # the least and the most; between them it follows the scatter
+_LISTING_STEP = 0.06  # D is computed at these steps in ln(E + COLUMN_EBV)
+_LEAST_LISTED = 1e-5  # of a star's mean D: no wall hides every star that it might have been
+
+
+class Listed(NamedTuple):
+    """A star's D is `weight` times `table`, which is interpolated to its magnitude."""
+
+    table: np.ndarray  # [given magnitude, row, listing_ebv]
+    place: np.ndarray  # [star], on the first axis of `table`
+    weight: np.ndarray  # [star, row]
+
+
+def empty_tables(
+    stars: Sequence[int], ebv_max: Sequence[float], rows: int, scatter: Scatter, selection: bool
+) -> Tables:
+    """For pixels of so many stars."""
+    first = np.cumsum([0, *(LANES * math.ceil(n / LANES) for n in stars)])
+    step = float(np.clip(scatter.share, *_COLUMN_STEPS))
+    # Two columns past the grid's end hold no star, so a profile with stars stays on the grid.
+    beyond = f32((np.add(ebv_max, COLUMN_EBV)) * math.exp(2 * step) - COLUMN_EBV)
+    columns = int(math.log1p(beyond.max() / COLUMN_EBV) / step + 0.501) + 3
+    values = np.zeros(2 * first[-1] * rows * columns, np.uint16)
+    floor, density = np.ones(first[-1], f32), np.ones((len(stars), rows), f32)
+    return Tables(values, floor, first, density, beyond, rows, columns, step, selection)
+
+
+def listing_ebv(ebv_max: float) -> np.ndarray:
+    steps = np.arange(math.log1p(ebv_max / COLUMN_EBV) / _LISTING_STEP + 1)
+    return COLUMN_EBV * np.expm1(_LISTING_STEP * steps)
+
+
+@functools.lru_cache(maxsize=256)
+def column_blur(grid: Grid, scatter: Scatter, columns: int, step: float) -> np.ndarray:
+    """The share of a pixel's area at each E of the grid if its mean is that of a column, as
+    [E, column]. The splines blur by half a column themselves, so the scatter is narrowed by that.
+    """
+    means = (COLUMN_EBV * np.expm1(step * (np.arange(columns) - 1))).clip(0, grid.ebv[-1])
+    own = np.array([COLUMN_EBV, 1]) * step / 2
+    floor, share = np.sqrt(np.maximum(np.square(scatter[:2]) - own**2, own**2))
+    narrowed = scatter._replace(floor=floor, share=share)
+    return scatter_weights(grid.ebv, means, narrowed).sum(axis=0).astype(f32)
+
+
+@functools.lru_cache(maxsize=8)
+def to_listing(grid: Grid, count: int) -> np.ndarray:
+    """Deals the area at each E of the grid to the two nearest `listing_ebv`: [those, E]."""
+    nodes = COLUMN_EBV * np.expm1(_LISTING_STEP * np.arange(count))
+    return np.array([np.interp(grid.ebv, nodes, one) for one in np.eye(count)], f32)
+
+
+def project(surfaces: Surfaces, areas: np.ndarray, rows: int) -> np.ndarray:
+    """Σ over E of each surface times `areas` [row or 1, E, k], as [star, row, k and padding]."""
+    padded = np.zeros((*areas.shape[:2], BLOCK * math.ceil(areas.shape[2] / BLOCK)), f32)
+    padded[..., : areas.shape[2]] = areas * f32(surfaces.grid.mu_step)
+    out = np.zeros((len(surfaces), rows, padded.shape[2]), f32)
+    _project(*surfaces.runs, padded, out)
+    return out
+
+
+@kernel
+def _project(
+    first: np.ndarray, length: np.ndarray, values: np.ndarray, areas: np.ndarray, out: np.ndarray
+) -> None:
+    (stars, rows, width), points = out.shape, areas.shape[1]
+    merged, cursor, shares, sums = first.shape[1] // rows, 0, areas.ravel(), out.ravel()
+    for s in range(stars):
+        for cell in range(first.shape[1]):
+            row, count = cell // merged, length[s, cell]
+            start = (min(row, len(areas) - 1) * points + first[s, cell]) * width
+            for begin in range(0, width if count else 0, BLOCK):
+                at = (s * rows + row) * width + begin
+                total = add_to_block(zero_block(), f32(1), sums, at)
+                for k in range(count):
+                    own = start + k * width + begin
+                    total = add_to_block(total, values[u64(cursor + k)], shares, own)
+                store_block(total, sums, at)
+            cursor += count
+
+
+def fill(tables: Tables, pixel: int, surfaces: Surfaces, listed: Listed, scatter: Scatter) -> None:
+    grid = surfaces.grid
+    blur = column_blur(grid, scatter, tables.columns, tables.column_step)
+    table = listed.table @ (to_listing(grid, listed.table.shape[2]) @ blur)
+    last = math.log1p(grid.ebv[-1] / COLUMN_EBV) / tables.column_step + 2
+    own = project(surfaces, blur[None] * (np.arange(tables.columns) < last), tables.rows)
+    _fill(own, table, listed.place, listed.weight, tables.of_pixel(pixel))
+
+
+@kernel
+def _fill(
+    own: np.ndarray, table: np.ndarray, place: np.ndarray, weight: np.ndarray, out: np.ndarray
+) -> None:
+    least = f32(_LEAST_LISTED / len(out))
+    for row in range(len(out)):
+        for s in range(len(own)):
+            near = min(int(place[s]), len(table) - 2)
+            upper = f32(place[s] - near)
+            for c in range(u64(out.shape[1])):
+                low, high = table[near, row, c], table[near + 1, row, c]
+                out[row, c, 0, s] = shorten(own[s, row, c])
+                out[row, c, 1, s] = shorten((low + upper * (high - low)) * weight[s, row] + least)

@@ -1,0 +1,23 @@
+"""When the chains of a profile have run for long enough."""
+
+import numpy as np
+
+from dustline.sampling.convergence import Diagnosis
+from dustline.settings import ProfileSettings
+
+KEPT_DRAWS = 250  # a longer chain is thinned to about this many: it ran long as it mixes slowly
+JUDGED_MU = (6.0, 16.0)
+
+
+def judged_nodes(mu: np.ndarray, reliable: tuple[float, float] = (np.nan, np.nan)) -> np.ndarray:
+    """Those within JUDGED_MU, and of these the ones in the `reliable` range if there are any."""
+    usual = (mu >= JUDGED_MU[0]) & (mu <= JUDGED_MU[1])
+    choices = usual & (mu >= reliable[0]) & (mu <= reliable[1]), usual, np.isfinite(mu)
+    return np.flatnonzero(next(x for x in choices if x.any()))
+
+
+def shortfall_of(found: Diagnosis, judged: np.ndarray, settings: ProfileSettings) -> float:
+    """About how many times longer the chains must run; at most 1 when they have converged."""
+    few = settings.min_ess / max(found.ess[judged].min(), 1e-9)
+    apart = (found.r_hat[judged].max() - 1) / max(settings.max_r_hat - 1, 1e-9)
+    return float(np.nan_to_num(np.max([few, apart]), nan=1e9, posinf=1e9))

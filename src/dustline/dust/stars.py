@@ -1,0 +1,31 @@
+"""What a fit of the dust needs to know of a pixel."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dustline.model.photometry import OK, Catalog
+from dustline.stars.infer import StarFits
+from dustline.stars.surfaces import Grid, Surfaces
+
+
+class Pixel(NamedTuple):
+    """Its usable stars. Their surfaces are large, so they may wait on a disk."""
+
+    stars: Catalog
+    fits: StarFits
+    grid: Grid
+    surfaces: Callable[[], Surfaces]
+    direction: tuple[float, float]  # (l, b)
+    width_deg: float = 0.0
+
+
+def usable_stars(catalog: Catalog, fits: StarFits) -> Pixel:
+    """The rows whose status is ok."""
+    rows = np.flatnonzero(fits.status == OK)
+    passed = fits if len(rows) == len(fits) else fits[rows]  # indexing copies the surfaces
+    surfaces, stars = passed.surfaces, catalog[rows]
+    assert surfaces is not None
+    direction = (stars if len(rows) else catalog).centre
+    return Pixel(stars, passed, surfaces.grid, lambda: surfaces, direction)

@@ -1,0 +1,173 @@
+"""From the rows of a patch's pixels to the records of their stars and their profiles."""
+
+import os
+import pickle
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import healpy
+import numpy as np
+
+from dustline.dust.feedback import given_a_map
+from dustline.dust.field.cuts import colour_cuts
+from dustline.dust.pixel import fit_stars
+from dustline.dust.profile import Profile, fit_profiles
+from dustline.dust.scatter import Patchiness, has_selection
+from dustline.dust.stars import Pixel, usable_stars
+from dustline.maps.footprint import starred_cells
+from dustline.maps.laws import law_at_cells
+from dustline.maps.rows import STATUS, as_catalog, pixel_of, shuffled
+from dustline.maps.store import pixel_type
+from dustline.model.photometry import OK, Catalog
+from dustline.model.stellar import Model
+from dustline.stars.infer import StarFits, infer_stars, map_columns
+from dustline.stars.surfaces import Grid, Surfaces
+
+_ROWS_AT_ONCE = 10_000  # of those that have no profile
+
+
+class Shown(NamedTuple):
+    """A pixel's record, as an array of one, and the summed surfaces of its stars."""
+
+    pixel: np.ndarray
+    stack: np.ndarray
+    grid: Grid
+
+
+class FittedPatch(NamedTuple):
+    stars: np.ndarray
+    shown: list[Shown]  # the pixels that have a usable star
+    starred: list[np.ndarray]
+    cuts: set[str]  # the colours in which its stars end sharply
+
+
+class _Stars(NamedTuple):
+    """A pixel after its first batch of rows has been fitted."""
+
+    batches: list[np.ndarray]
+    fits: StarFits  # of that batch, without the surfaces
+    usable: Pixel
+    stack: np.ndarray
+
+
+def fit_patch(
+    inside: Sequence[np.ndarray],
+    rim: Sequence[np.ndarray],
+    model: Model,
+    laws: np.ndarray,
+    scratch: Path,
+    each: Callable[..., Any],
+) -> FittedPatch:
+    """Past map.max_stars a pixel goes in random batches, of which the first gives the profile."""
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        shelf = _Shelf(file)
+
+        def first_batch(rows: np.ndarray) -> _Stars:
+            count = -(-len(rows) // int(model.settings.map.max_stars))
+            batches = np.array_split(shuffled(rows, model), count)
+            fits, pixel = _fit(batches[0], model, laws)
+            surfaces, width = pixel.surfaces(), np.degrees(healpy.nside2resol(pixel_of(rows)[0]))
+            stack = surfaces.stack(np.ones(len(surfaces), bool))
+            kept = replace(pixel.fits, surfaces=None)
+            pixel = pixel._replace(fits=kept, surfaces=shelf.put(surfaces), width_deg=width)
+            return _Stars(batches, fits, pixel, (stack / (stack.max() or 1)).astype(np.float16))
+
+        fitted = list(each(first_batch, [*inside, *rim]))
+        pixels = [x.usable for x in fitted if len(x.usable.stars)]
+        fitted = fitted[: len(inside)]
+        wanted = sum(len(x.usable.stars) > 0 for x in fitted)
+        rng = np.random.default_rng([int(model.settings.seed), *pixel_of(inside[0])])
+        profiles = iter(fit_profiles(pixels, wanted, model, rng, each) if wanted else [])
+
+    stars, shown, starred, cuts = [], [], [], set()
+    for (first, *others), fits, pixel, stack in fitted:
+        profile = next(profiles) if len(pixel.stars) else None
+        records = [_star_records(first, fits, profile.star_percentiles if profile else None)]
+        records += each(lambda rows, known=profile: _later_batch(rows, known, model, laws), others)
+        stars += records
+        if profile:
+            (nside, index), rows = pixel_of(first), np.concatenate([first, *others])
+            shown.append(Shown(_pixel_record(nside, index, profile), stack, pixel.grid))
+            used = np.concatenate(records)["status"] == OK.encode()
+            starred.append(starred_cells(nside, rows["cell"][used]))
+    if wanted and has_selection(model):
+        found = colour_cuts(Catalog.concatenate([pixel.stars for pixel in pixels]))
+        cuts = {" - ".join(model.survey.bands[k] for k in sorted(cut[:2])) for cut in found}
+    return FittedPatch(np.concatenate(stars), shown, starred, cuts)
+
+
+def without_profile(rows: np.ndarray, model: Model, laws: np.ndarray) -> np.ndarray:
+    """The records of rows that lie nowhere, or in a pixel that has no usable row."""
+    return np.concatenate(
+        [
+            _star_records(
+                part,
+                infer_stars(as_catalog(part), model, law=law_at_cells(laws, part["cell"], model)),
+            )
+            for part in np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
+        ]
+    )
+
+
+class _Shelf:
+    """Keeps surfaces in a file: those of a whole patch are several times its tables' size."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.writing = file, threading.Lock()
+
+    def put(self, surfaces: Surfaces) -> Callable[[], Surfaces]:
+        with self.writing:
+            start = self.file.tell()
+            pickle.dump(surfaces, self.file, pickle.HIGHEST_PROTOCOL)
+            self.file.flush()
+            size = self.file.tell() - start
+        return lambda: pickle.loads(os.pread(self.file.fileno(), size, start))
+
+
+def _fit(rows: np.ndarray, model: Model, laws: np.ndarray) -> tuple[StarFits, Pixel]:
+    catalog = as_catalog(rows)
+    fits = fit_stars(catalog, model, law_at_cells(laws, rows["cell"], model))
+    return replace(fits, surfaces=None), usable_stars(catalog, fits)
+
+
+def _later_batch(
+    rows: np.ndarray, profile: Profile | None, model: Model, laws: np.ndarray
+) -> np.ndarray:
+    fits, pixel = _fit(rows, model, laws)
+    if profile is None:
+        return _star_records(rows, fits)
+    patchiness = Patchiness(profile.scatter, profile.strays)
+    return _star_records(
+        rows, fits, given_a_map(pixel, profile.mu, profile.samples, patchiness, model)
+    )
+
+
+def _star_records(rows: np.ndarray, fits: StarFits, given: np.ndarray | None = None) -> np.ndarray:
+    """`given` has the percentiles of the usable stars given the map. The others keep their own."""
+    percentiles = fits.percentiles[:, :2].copy()
+    if given is not None:
+        percentiles[fits.status == OK] = given
+    columns = fits.columns(as_catalog(rows)) | map_columns(percentiles)
+    columns = columns | {"status": columns["status"].astype(STATUS)}
+    columns |= {"id": rows["id"], "row": rows["row"]}
+    records = np.empty(len(rows), [(name, values.dtype) for name, values in columns.items()])
+    for name, values in columns.items():
+        records[name] = values
+    return records
+
+
+def _pixel_record(nside: int, index: int, profile: Profile) -> np.ndarray:
+    info = (nside, index, profile.converged, *profile.reliable, profile.n_stars, profile.at_edge)
+    record = (
+        info,
+        profile.samples,
+        profile.best,
+        profile.ess,
+        profile.r_hat,
+        (profile.scatter, profile.strays),
+    )
+    return np.array([record], pixel_type(*profile.samples.shape))

@@ -1,0 +1,129 @@
+"""The joint field's sampler against exact answers, and its model against cuts of the catalogue."""
+
+from dataclasses import replace
+
+import healpy
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from dustline.dust import formula
+from dustline.dust.field.chains import Chains
+from dustline.dust.field.cuts import colour_cuts
+from dustline.dust.field.patch import Patch
+from dustline.dust.field.prior import field_covariance, field_prior
+from dustline.dust.priors import between_nodes, nodes_of
+from dustline.dust.stars import usable_stars
+from dustline.model.mocks import as_catalog, clouds, draw_stars
+from dustline.model.stellar import load_model
+from dustline.paper.validation.mocks import fit, without_systematics
+from dustline.settings import load_settings
+from dustline.stars.infer import infer_stars
+
+PLACES = np.array([[90, 10], [90.3, 10], [90, 11.0]])
+CENTRES, WIDTHS = healpy.ang2vec(*PLACES.T, lonlat=True), np.array([0.2, 0.2, 0.4])
+FEW_STEPS = {"segments": 5, "prior": "uniform", "ln_increment_mean": -2.5, "ln_increment_sigma": 1}
+
+
+def mock(model, dust, n, place=(90, 10), seed=0):
+    return as_catalog(draw_stars(model, *place, n, dust, np.random.default_rng(seed)), model)
+
+
+def weighted_cdf(values, weights, at):
+    return np.array([weights[values <= x].sum() for x in at]) / weights.sum()
+
+
+@pytest.mark.parametrize("power", [0, 1])
+def test_the_sampler_agrees_with_importance_sampling(power):
+    """Draws from the formula's prior, weighted by the likelihood, are exact but very slow."""
+    model, rng = load_model(load_settings(None, {"profile": FEW_STEPS})), np.random.default_rng(0)
+    catalogs = [mock(model, clouds([(8, 0.2 + 0.1 * k)]), 3, x, k) for k, x in enumerate(PLACES)]
+    pixels = [usable_stars(x, infer_stars(x, model, keep_surfaces=True)) for x in catalogs]
+    patch, prior = Patch(pixels, model, 30), field_prior(model, CENTRES, WIDTHS)
+    covariance = field_covariance(model.settings.field, CENTRES, WIDTHS)
+    disc = np.broadcast_to(prior.mean, (200_000, 6, 3))
+    exact = nodes_of(formula.draw_field(disc, 1, covariance, 4, rng).clip(max=5).swapaxes(1, 2))
+    weights = np.ones(len(exact))
+    for p in range(3):
+        own, listed = patch.integrals(p, between_nodes(exact[:, p], 30))
+        weights *= (own / listed + patch.floors[p]).prod(axis=1, dtype=float) ** power
+    assert weights.sum() ** 2 / (weights @ weights) > 2000
+
+    chains = Chains(prior, 4, rng)
+    for _ in range(3):
+        chains.measure_information(patch.tables)
+        chains.advance(patch.tables, np.full(50, float(power)), tunes=True)
+    sampled = np.concatenate(chains.advance(patch.tables, np.full(4000, float(power)))[0])
+    shares = np.array([0.05, 0.16, 0.5, 0.84, 0.95])
+    # A pixel, the mean of all, and the ratio of two, which has the field's tails.
+    for of in (lambda e: e[:, 0], lambda e: e.mean(axis=1), lambda e: e[:, 2] / e[:, 0]):
+        for ours, theirs in zip(of(sampled).T, of(exact).T, strict=True):
+            found = weighted_cdf(theirs, weights, np.quantile(ours, shares))
+            assert found == pytest.approx(shares, abs=0.035)
+
+
+def with_parallaxes(model, dust, n, err=0.05):
+    rng = np.random.default_rng(0)
+    table = draw_stars(model, 90, 10, n, dust, rng)
+    parallax = 10 ** (2 - np.array(table["true_mu"]) / 5) + rng.normal(0, err, n)
+    return replace(as_catalog(table, model), parallax=parallax, parallax_err=np.full(n, err))
+
+
+@pytest.mark.parametrize(
+    "keeps",
+    [
+        lambda x: x.parallax > 10 * x.parallax_err,
+        lambda x: abs(x.parallax - 0.8) < 0.15,  # as a cluster's members
+        lambda x: x.mag[:, 1] < 19,
+    ],
+)
+def test_a_cut_in_parallax_or_magnitude_builds_no_wall(default_model, keeps):
+    catalog = with_parallaxes(default_model, clouds([(8, 0.4)], 0.03), 1500)
+    profile = fit(catalog[keeps(catalog)], default_model, np.random.default_rng(0))
+    behind = np.median(profile.samples, axis=0)[profile.mu >= 10.5]
+    assert behind == pytest.approx(0.4, abs=0.08)
+
+
+def test_behind_the_last_stars_the_profile_returns_to_the_prior(default_model):
+    model, rng = without_systematics(default_model), np.random.default_rng(0)
+    catalog = with_parallaxes(model, clouds([(8, 0.4)]), 1500)
+    catalog = replace(catalog[catalog.parallax > 1], b=np.zeros(np.sum(catalog.parallax > 1)))
+    profile = fit(catalog, model, rng)
+    prior = field_prior(model, healpy.ang2vec([90], [0], lonlat=True), np.ones(1))
+    scores = (np.log(np.diff(profile.samples[:, 14:17])) - prior.mean[15:17, 0]) / prior.level_sigma
+    assert profile.reliable[1] < 10.5 and stats.kstest(scores.ravel(), "norm").statistic < 0.15
+
+
+@given(st.integers(0, 3), st.floats(15, 60), st.booleans())
+def test_a_cut_in_colour_is_found(default_model, band, percent, blue):
+    catalog = with_parallaxes(default_model, clouds([(8, 0.4)], 0.05), 1000)
+    assert colour_cuts(catalog) == []
+    one, other = (band + 1, band) if blue else (band, band + 1)
+    colour = catalog.mag[:, one] - catalog.mag[:, other]
+    most = np.nanpercentile(colour, 100 - percent)
+    found = {cut[:2]: cut.most for cut in colour_cuts(catalog[colour <= most])}
+    assert found[one, other] == pytest.approx(most, abs=0.02)
+
+
+def test_a_cut_in_a_rebuilt_colour_counts_once(default_model):
+    catalog = with_parallaxes(default_model, clouds([(8, 0.4)]), 500)
+    colour = np.random.default_rng(0).normal(1.3, 0.3, 500)
+    mag = 17 + colour[:, None] * [0.4, 0, -0.6, np.nan, np.nan]
+    catalog = replace(catalog, mag=mag, rebuilt=np.ones(500, bool))
+    assert [cut[:2] for cut in colour_cuts(catalog[colour > 1.2])] == [(2, 0)]
+
+
+def test_a_cut_in_colour_is_allowed_for(default_model, monkeypatch):
+    catalog = with_parallaxes(default_model, clouds([(8, 0.4)], 0.06), 1500, err=0.3)
+    colour = catalog.mag[:, 0] - catalog.mag[:, 2]
+    red = catalog[colour > np.nanpercentile(colour, 30)]
+
+    def far_error():
+        profile = fit(red, default_model, np.random.default_rng(0))
+        return np.interp(profile.reliable[1], profile.mu, profile.best) - 0.4
+
+    allowed_for = far_error()
+    monkeypatch.setattr("dustline.dust.field.listing.colour_cuts", lambda _: [])
+    assert abs(allowed_for) < 0.05 < far_error()
