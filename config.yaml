@@ -101,7 +101,7 @@ profile:                     # reddening along a sightline: §5.3
   samples: 100               # stored for each pixel
   min_ess: 50.0              # effective samples, at each node with stars from mu = 6 to 16
   max_r_hat: 1.1             # the largest R-hat allowed there
-  burn_in_sweeps: 72         # of each chain, before any is kept
+  burn_in_sweeps: 144        # of each chain, before any is kept
   min_sweeps: 100            # then at least this many
   max_sweeps: 1600           # and at most this many, until they have converged
   selection: true            # normalise the likelihood for the stars that dust hides
@@ -129,9 +129,10 @@ profile:                     # reddening along a sightline: §5.3
     ln_sigma: 2.5            # the width of ln of an increment
 
 field:                       # the prior that ties a map's pixels together
-  ln_sigma: 0.9              # by which ln of a step's dust usually varies on the sky
+  layers: 16                 # of dust, each at a distance of its own
+  ln_sigma: 0.9              # by which ln of a layer's dust usually varies on the sky
   length_deg: 1.0            # over which it is correlated
-  degrees: 4.0               # of freedom: the fewer, the more that sigma varies by step
+  degrees: 4.0               # of freedom: the fewer, the more that sigma varies by layer
   patch_stars: 16000         # the most usable rows of a patch, which is fitted as a whole
 
 map:                         # pixels and tiles

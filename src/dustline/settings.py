@@ -156,7 +156,7 @@ class ProfileSettings(Section):
     samples: int = key(100, "stored for each pixel", ge=1, le=100_000)
     min_ess: float = key(50.0, "effective samples, at each node with stars from mu = 6 to 16", gt=0)
     max_r_hat: float = key(1.1, "the largest R-hat allowed there", ge=1)
-    burn_in_sweeps: int = key(72, "of each chain, before any is kept", ge=6)
+    burn_in_sweeps: int = key(144, "of each chain, before any is kept", ge=6)
     min_sweeps: int = key(100, "then at least this many", ge=8)
     max_sweeps: int = key(1600, "and at most this many, until they have converged", ge=8)
     selection: bool = key(True, "normalise the likelihood for the stars that dust hides")
@@ -182,9 +182,12 @@ class ProfileSettings(Section):
 
 
 class FieldSettings(Section):
-    ln_sigma: float = key(0.9, "by which ln of a step's dust usually varies on the sky", gt=0, le=5)
+    layers: int = key(16, "of dust, each at a distance of its own", ge=2, le=200)
+    ln_sigma: float = key(
+        0.9, "by which ln of a layer's dust usually varies on the sky", gt=0, le=5
+    )
     length_deg: float = key(1.0, "over which it is correlated", gt=0)
-    degrees: float = key(4.0, "of freedom: the fewer, the more that sigma varies by step", gt=0)
+    degrees: float = key(4.0, "of freedom: the fewer, the more that sigma varies by layer", gt=0)
     patch_stars: int = key(
         16_000, "the most usable rows of a patch, which is fitted as a whole", ge=1
     )

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dustline.dust import formula
-from dustline.dust.field.chains import Chains
+from dustline.dust.field.chains import Chains, Layers
 from dustline.dust.field.cuts import colour_cuts
 from dustline.dust.field.patch import Patch
 from dustline.dust.field.prior import field_covariance, field_prior
-from dustline.dust.priors import between_nodes, nodes_of
 from dustline.dust.stars import usable_stars
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
@@ -24,7 +23,10 @@ from dustline.stars.infer import infer_stars
 
 PLACES = np.array([[90, 10], [90.3, 10], [90, 11.0]])
 CENTRES, WIDTHS = healpy.ang2vec(*PLACES.T, lonlat=True), np.array([0.2, 0.2, 0.4])
-FEW_STEPS = {"segments": 5, "prior": "uniform", "ln_increment_mean": -2.5, "ln_increment_sigma": 1}
+FEW_LAYERS = {
+    "field.layers": 5,
+    "profile": {"prior": "uniform", "ln_increment_mean": -2.5, "ln_increment_sigma": 1},
+}
 
 
 def mock(model, dust, n, place=(90, 10), seed=0):
@@ -38,30 +40,28 @@ def weighted_cdf(values, weights, at):
 @pytest.mark.parametrize("power", [0, 1])
 def test_the_sampler_agrees_with_importance_sampling(power):
     """Draws from the formula's prior, weighted by the likelihood, are exact but very slow."""
-    model, rng = load_model(load_settings(None, {"profile": FEW_STEPS})), np.random.default_rng(0)
+    model, rng = load_model(load_settings(None, FEW_LAYERS)), np.random.default_rng(0)
     catalogs = [mock(model, clouds([(8, 0.2 + 0.1 * k)]), 3, x, k) for k, x in enumerate(PLACES)]
     pixels = [usable_stars(x, infer_stars(x, model, keep_surfaces=True)) for x in catalogs]
-    patch, prior = Patch(pixels, model, 30), field_prior(model, CENTRES, WIDTHS)
+    patch, prior = Patch(pixels, model, 30), field_prior(model, CENTRES, WIDTHS, 30)
     covariance = field_covariance(model.settings.field, CENTRES, WIDTHS)
-    disc = np.broadcast_to(prior.mean, (200_000, 6, 3))
-    exact = nodes_of(formula.draw_field(disc, 1, covariance, 4, rng).clip(max=5).swapaxes(1, 2))
-    weights = np.ones(len(exact))
+    drawn = Layers(*formula.draw_layers((200_000, 5), prior.mean, 1, covariance, 4, rng))
+    exact, weights = drawn.at_nodes(5)[..., 1:] + 1e-4, np.ones(200_000)
     for p in range(3):
-        own, listed = patch.integrals(p, between_nodes(exact[:, p], 30))
+        own, listed = patch.integrals(p, drawn.in_cells(120, p))
         weights *= (own / listed + patch.floors[p]).prod(axis=1, dtype=float) ** power
     assert weights.sum() ** 2 / (weights @ weights) > 2000
 
-    chains = Chains(prior, 4, rng)
-    for _ in range(3):
-        chains.measure_information(patch.tables)
-        chains.advance(patch.tables, np.full(50, float(power)), tunes=True)
-    sampled = np.concatenate(chains.advance(patch.tables, np.full(4000, float(power)))[0])
+    chains = Chains(prior, 5, 4, rng)
+    layers, _ = chains.advance(patch.tables, np.full(4000, float(power)))
+    sampled = np.concatenate(layers.at_nodes(5)[:, 100:, :, 1:]) + 1e-4
     shares = np.array([0.05, 0.16, 0.5, 0.84, 0.95])
     # A pixel, the mean of all, and the ratio of two, which has the field's tails.
     for of in (lambda e: e[:, 0], lambda e: e.mean(axis=1), lambda e: e[:, 2] / e[:, 0]):
         for ours, theirs in zip(of(sampled).T, of(exact).T, strict=True):
-            found = weighted_cdf(theirs, weights, np.quantile(ours, shares))
-            assert found == pytest.approx(shares, abs=0.035)
+            at = np.quantile(ours, shares) * 1.0001  # past the draws with no layer in front
+            found = weighted_cdf(ours, np.ones(len(ours)), at)
+            assert weighted_cdf(theirs, weights, at) == pytest.approx(found, abs=0.035)
 
 
 def with_parallaxes(model, dust, n, err=0.05):
@@ -91,9 +91,10 @@ def test_behind_the_last_stars_the_profile_returns_to_the_prior(default_model):
     catalog = with_parallaxes(model, clouds([(8, 0.4)]), 1500)
     catalog = replace(catalog[catalog.parallax > 1], b=np.zeros(np.sum(catalog.parallax > 1)))
     profile = fit(catalog, model, rng)
-    prior = field_prior(model, healpy.ang2vec([90], [0], lonlat=True), np.ones(1))
-    scores = (np.log(np.diff(profile.samples[:, 14:17])) - prior.mean[15:17, 0]) / prior.level_sigma
-    assert profile.reliable[1] < 10.5 and stats.kstest(scores.ravel(), "norm").statistic < 0.15
+    prior = field_prior(model, healpy.ang2vec([90], [0], lonlat=True), np.ones(1), 60)
+    drawn = formula.draw_layers((5000, 16), prior.mean, prior.level_sigma, np.eye(1), 4, rng)
+    rises = (x[:, 18] - x[:, 15] for x in (profile.samples, Layers(*drawn).at_nodes(30, 0)))
+    assert profile.reliable[1] < 10.5 and stats.ks_2samp(*rises).statistic < 0.15
 
 
 @given(st.integers(0, 3), st.floats(15, 60), st.booleans())

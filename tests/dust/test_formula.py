@@ -11,9 +11,10 @@ from scipy import stats
 from scipy.interpolate import make_interp_spline
 
 from dustline.dust import formula
-from dustline.dust.field import likelihood, listing
+from dustline.dust.field import listing
 from dustline.dust.field.patch import Patch
 from dustline.dust.field.tables import listing_ebv
+from dustline.dust.field.walker import integrate, keep_sums, place_spare, try_dust, walker_of
 from dustline.dust.lone.gibbs import run_chain
 from dustline.dust.lone.likelihood import lay_out, ln_posterior
 from dustline.dust.lone.moves import tuned_scales
@@ -50,12 +51,11 @@ class Stars:
 
     def listed(self):
         """The patch's D, as [star, μ, E] on the grid of the surfaces."""
-        table, place, weight = self.patch.listed[0]
+        table, place, weight, _ = self.patch.listed[0]
         table = make_interp_spline(np.arange(len(table)), table, k=1)(place) * weight[..., None]
         return make_interp_spline(listing_ebv(5), table, k=1, axis=2)(self.grid.ebv)
 
-    def ln_likelihood(self, x, patchiness, density):
-        profile = between_nodes(nodes_of(x), self.grid.mu_cells)
+    def ln_likelihood(self, profile, patchiness, density):
         floor, scatter = outlier_floor(self.pixel, self.model), scatter_of(self.model, patchiness)
         axes = self.grid.mu, self.grid.ebv
         return formula.ln_likelihood(
@@ -75,7 +75,8 @@ def test_the_lone_kernels_give_the_formulas_posterior(seed):
     sightline, prior = lay_out(stars.pixel, stars.model), stars.prior
 
     def expected(x):
-        return stars.ln_likelihood(x, Patchiness(), np.ones(120)) + ln_prior(prior, x)
+        profile = between_nodes(nodes_of(x), 120)
+        return stars.ln_likelihood(profile, Patchiness(), np.ones(120)) + ln_prior(prior, x)
 
     x = prior.draw(1, rng)[0]
     assert ln_posterior(sightline, prior, x) == pytest.approx(expected(x), abs=STARS * 3 / 32)
@@ -87,34 +88,39 @@ def test_the_lone_kernels_give_the_formulas_posterior(seed):
 
 
 def near_the_truth(rng):
-    dust = np.full(31, 0.003)
-    dust[[9, 15]] = 0.5, 0.7
-    return dust * rng.lognormal(0, 0.1, 31)
-
-
-def with_gradient(tables, dust):
-    work, sums = np.empty((2, tables.rows), "f4"), np.empty(2 * tables.first[-1], "f4")
-    return likelihood.with_gradient(tables, 0, dust, work, sums, slope := np.empty(31)), slope
+    """Layers on the edges of the cells, where the formula can have them."""
+    distance = np.append([36.0, 60.0, 0.0], rng.integers(0, 120, 5))
+    return distance, np.append([0.5, 0.7], np.full(6, 0.01)) * rng.lognormal(0, 0.1, 8)
 
 
 @given(st.booleans(), st.sampled_from(PATCHINESS), st.integers(0, 999))
 def test_the_fields_kernels_give_the_formulas_likelihood(selected, patchiness, seed):
     stars, rng = stars_with(selected), np.random.default_rng(seed)
     stars.patch.set_patchiness([patchiness])
-    density, dust = rng.lognormal(0, 0.5, 120), near_the_truth(rng)
+    density, (distance, dust) = rng.lognormal(0, 0.5, 120), near_the_truth(rng)
     tables = stars.patch.tables._replace(density=density[None].astype("f4"))
-    expected = stars.ln_likelihood(np.log(dust), patchiness, density)
-    assert with_gradient(tables, dust)[0] == pytest.approx(expected, abs=STARS / 32)
+    expected = stars.ln_likelihood(
+        (np.arange(120)[:, None] >= distance) @ dust, patchiness, density
+    )
+    found = integrate(tables, walker_of(distance, dust[:, None], tables), 0)
+    assert found == pytest.approx(expected, abs=STARS / 32)
 
 
 @given(st.booleans(), st.integers(0, 999))
-def test_the_gradient_is_that_of_the_likelihood(selected, seed):
-    tables, dust = stars_with(selected).patch.tables, near_the_truth(np.random.default_rng(seed))
-    steps = 0.002 * np.eye(31)
-    rises = [with_gradient(tables, dust + x)[0] - with_gradient(tables, dust - x)[0] for x in steps]
-    assert with_gradient(tables, dust)[1] == pytest.approx(
-        np.divide(rises, 0.004), abs=0.5, rel=0.03
-    )
+def test_the_sums_follow_a_layer_that_changes_or_moves(selected, seed):
+    tables, rng = stars_with(selected).patch.tables, np.random.default_rng(seed)
+    distance, dust = near_the_truth(rng)
+    distance += rng.uniform(-1, 0, 8)
+    walker = walker_of(distance, dust[:, None], tables)
+    ln_like = integrate(tables, walker, 0)
+    for k in rng.permutation(8):
+        distance[k], dust[k] = rng.uniform(-1, 120), dust[k] * rng.lognormal(0, 0.5)
+        place_spare(walker, distance[k])
+        ln_like += try_dust(tables, walker, 0, 8, k, dust[k], 0.0)
+        keep_sums(tables, walker, 0)
+        walker.distance[k], walker.dust[k] = distance[k], dust[k]
+        afresh = integrate(tables, walker_of(distance, dust[:, None], tables), 0)
+        assert ln_like == pytest.approx(afresh, abs=0.02)
 
 
 ROUGH = pytest.mark.xfail(strict=True, reason="too few at E = 2: mean colours lack the blue tail")

@@ -126,26 +126,27 @@ def fit_cloud(catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Gen
 
 
 def _target(tables: Tables, grid: Grid) -> Target:
-    rows, lanes = tables.of_pixel(0), tables.first[-1]
-    sums = np.zeros((2, tables.rows + 1, *rows.shape[1:]), np.uint16)
-    for column in range(tables.columns):
-        part = (rows[:, column].astype(np.uint32) << 16).view(f32) * tables.density.T[..., None]
+    columns, lanes = tables.of_pixel(0), tables.first[-1]
+    sums = np.zeros((2, tables.columns, tables.rows + 1, lanes, 2), np.uint16)
+    for column, rows in enumerate(columns):
+        part = (rows.astype(np.uint32) << 16).view(f32) * tables.density.T[..., None]
         both = np.array([part.cumsum(axis=0), part[::-1].cumsum(axis=0)[::-1]])
-        sums[0, 1:, column], sums[1, :-1, column] = (both.view(np.uint32) + 0x8000) >> 16
+        sums[0, column, 1:], sums[1, column, :-1] = (both.view(np.uint32) + 0x8000) >> 16
     changes: Any = {
+        "values": sums.ravel().view(np.uint32),
         "first": np.array([0, lanes, 2 * lanes]),
-        "density": np.ones(sums.shape[:2], f32),
+        "density": np.ones((2, tables.rows + 1), f32),
+        "reach": np.full((2, tables.rows + 1), lanes),
     }
-    return Target(tables._replace(values=sums.ravel(), rows=tables.rows + 1, **changes), grid)
+    return Target(tables._replace(rows=tables.rows + 1, **changes), grid)
 
 
 @kernel
 def _add_side(target: Target, point: np.ndarray, side: int, sums: np.ndarray) -> None:
     tables, grid = target
     edge = (point[0] - grid.mu_min) / grid.mu_step
-    row, place = int(edge), likelihood.place_of(tables, 0, point[1] + side * point[2])
-    likelihood.add_row(tables, side, row, place, f32(row + 1 - edge), sums)
-    likelihood.add_row(tables, side, row + 1, place, f32(edge - row), sums)
+    place = likelihood.place_of(tables, 0, point[1] + side * point[2])
+    likelihood.add_stretch(tables, side, edge, edge + 1, -1, place, sums)
 
 
 @kernel
@@ -161,7 +162,7 @@ def _ln_density(target: Target, points: np.ndarray, out: np.ndarray) -> None:
             sums[:] = 0
             for side in range(2):
                 _add_side(target, point, side, sums)
-            out[n] = likelihood.ln_likelihood(tables, 0, sums)
+            out[n] = likelihood.ln_likelihood(tables, 0, sums, tables.first[1])
             out[n] -= foreground / _FOREGROUND_EBV + math.log(depth + _SHALLOW_EBV)
 
 

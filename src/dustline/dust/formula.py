@@ -16,7 +16,7 @@ likelihood is
     fᵢ   the star's likelihood as an outlier, times the prior odds of being one
 
 With no scatter, n = 1, no denominator and fᵢ = 0, it is the paper's. The joint field multiplies
-that of each pixel, and ties their increments by `draw_field`. No fit calls this module: the tests
+that of each pixel, and ties their dust by `draw_layers`. No fit calls this module: the tests
 hold `field/` and `lone/` to it.
 """
 
@@ -54,26 +54,32 @@ def ln_likelihood(
     return float(np.log(follows + outlier).sum())
 
 
-def draw_field(
+def draw_layers(
+    shape: tuple[int, ...],
     disc: np.ndarray,
     level_sigma: float,
     covariance: np.ndarray,
     degrees: float,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """ln ρ [..., pixel] from the prior, for as many steps as `disc` [..., pixel] has:
+) -> tuple[np.ndarray, np.ndarray]:
+    """Thin layers from the prior: their distances, of this `shape`, and their dust ρ [..., pixel].
+
+    A pixel's E(μ) is the sum of ρ over the layers in front of μ. A distance is a share of the
+    grid's range of μ. It is uniform over the rows of `disc` [row, pixel], the first of which lies
+    in front of the grid. In that row,
 
         ln ρ(x) = disc(x) + cloud + s · (g(x) − ḡ)
 
     with cloud ~ N(0, level_sigma²), g ~ N(0, covariance) and degrees / s² ~ χ²(degrees). ḡ is the
     mean of g that has the least variance.
     """
-    each = (*disc.shape[:-1], 1)
-    field = rng.multivariate_normal(np.zeros(len(covariance)), covariance, disc.shape[:-1])
+    row, each = rng.uniform(0, len(disc), shape), (*shape, 1)
+    field = rng.multivariate_normal(np.zeros(len(covariance)), covariance, shape)
     weights = np.linalg.solve(covariance, np.ones(len(covariance)))
     field -= np.average(field, -1, weights, keepdims=True)
     scale = np.sqrt(degrees / rng.chisquare(degrees, each))
-    return disc + rng.normal(0, level_sigma, each) + scale * field
+    ln_dust = disc[row.astype(int)] + rng.normal(0, level_sigma, each) + scale * field
+    return (row - 1) / (len(disc) - 1), np.exp(ln_dust.clip(max=20))
 
 
 def area_by_reddening(mean: np.ndarray, ebv: np.ndarray, scatter: Scatter) -> np.ndarray:

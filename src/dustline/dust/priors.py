@@ -61,9 +61,13 @@ def node_moduli(model: Model) -> np.ndarray:
     return np.linspace(grid.mu_min, grid.mu_max, model.settings.profile.segments + 1)
 
 
-def increment_prior(model: Model, l: float, b: float) -> Prior:
-    """The prior that the settings give towards (l, b)."""
-    settings, mu = model.settings.profile, node_moduli(model)
+def increment_prior(model: Model, l: float, b: float, steps: int = 0, times: float = 1) -> Prior:
+    """The prior that the settings give towards (l, b), for so many `steps` if not the profile's.
+
+    The disc's dust is taken so many `times`.
+    """
+    settings, grid = model.settings.profile, model.settings.grid
+    mu = np.linspace(grid.mu_min, grid.mu_max, (steps or settings.segments) + 1)
     ebv_max, disc = float(model.settings.grid.ebv_max), settings.disc
     if settings.prior == "uniform":
         mean = np.full(len(mu), float(settings.ln_increment_mean))
@@ -77,5 +81,5 @@ def increment_prior(model: Model, l: float, b: float) -> Prior:
     outwards = (radius - model.galaxy.sun_radius_pc) / disc.length_pc
     density = disc.ebv_per_kpc / 1000 * np.exp(-outwards - abs(height) / disc.height_pc)
     smooth = density.reshape(distance.shape).mean(axis=1) * np.diff(edges)
-    median = disc.median_share * smooth + disc.median_floor
+    median = disc.median_share * times * smooth + disc.median_floor
     return Prior(np.log(median), float(disc.ln_sigma), ebv_max)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dustline.dust.feedback import given_the_others
+from dustline.dust.field.chains import Layers
 from dustline.dust.field.fit import fit_field
 from dustline.dust.field.patch import Patch
 from dustline.dust.grids import NEAR_EDGE, stars_reach_the_edge
@@ -56,7 +57,8 @@ class _Drawn(NamedTuple):
     nodes: np.ndarray  # [chain, draw, node]
     ln_posterior: np.ndarray  # [chain, draw]; in a field, the ln likelihood of the pixel's stars
     best: np.ndarray
-    integrals: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # along nodes [draw, node]
+    # For the draws of some numbers: E [draw, cell of μ], and the stars' two integrals along it.
+    along: Callable[[np.ndarray], tuple[np.ndarray, ...]]
     starred: tuple[float, float] | None = None  # in a field: the range of μ that has stars, by n
     patchiness: Patchiness = Patchiness()
     restarts: int = 0
@@ -91,25 +93,35 @@ def fit_profiles(
     if len(pixels) == 1 and (is_lone(model) or not len(first.stars)):
         return [_summarise(first, _sample_alone(first, model, rng), model)]
 
-    def starred(patch: Patch, p: int, nodes: np.ndarray) -> tuple[float, float]:
-        return _reliable_range(
-            patch.mu, patch.counts(p, between_nodes(nodes[:, -1], len(patch.mu)))
-        )
+    cells = first.grid.mu_cells
 
-    def shortfall(patch: Patch, p: int, nodes: np.ndarray) -> float:
-        judged = judged_nodes(mu, starred(patch, p, nodes))
-        return shortfall_of(_diagnose(pixels[p], nodes, model), judged, model.settings.profile)
+    def starred(patch: Patch, p: int, layers: Layers) -> tuple[float, float]:
+        last = Layers(*(x[:, -1] for x in layers))
+        return _reliable_range(patch.mu, patch.counts(p, last.in_cells(cells, p)))
 
-    patch, nodes, ln_like = fit_field(pixels, wanted, model, rng, shortfall, each)
+    def shortfall(patch: Patch, p: int, layers: Layers) -> float:
+        judged = judged_nodes(mu, starred(patch, p, layers))
+        found = _diagnose(pixels[p], layers.at_nodes(len(mu) - 1, p), model)
+        return shortfall_of(found, judged, model.settings.profile)
+
+    patch, layers, ln_like = fit_field(pixels, wanted, model, rng, shortfall, each)
+    flat = Layers(*map(np.concatenate, layers))
 
     def summarise(p: int) -> Profile:
-        own = np.minimum(nodes[:, :, p], pixels[p].grid.ebv[-1], dtype=float)
+        own = np.minimum(layers.at_nodes(len(mu) - 1, p), pixels[p].grid.ebv[-1], dtype=float)
+
+        def along(draws: np.ndarray) -> tuple[np.ndarray, ...]:
+            ebv = (
+                Layers(*(x[draws] for x in flat)).in_cells(cells, p).clip(0, pixels[p].grid.ebv[-1])
+            )
+            return ebv, *patch.integrals(p, ebv, even=True)
+
         drawn = _Drawn(
             own,
             ln_like[:, :, p],
             np.median(own, axis=(0, 1)),
-            lambda some: patch.integrals(p, between_nodes(some, len(patch.mu)), even=True),
-            starred(patch, p, nodes[:, :, p]),
+            along,
+            starred(patch, p, layers),
             patch.patchiness[p],
         )
         return _summarise(pixels[p], drawn, model)
@@ -129,12 +141,13 @@ def _sample_alone(pixel: Pixel, model: Model, rng: np.random.Generator) -> _Draw
         chains.burn_in(sightline)
         x, ln_posterior = chains.sample(sightline)
 
-    def integrals(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def along(draws: np.ndarray) -> tuple[np.ndarray, ...]:
+        some = nodes_of(np.concatenate(x)[draws])
         own = np.array([integrate_profile(sightline, nodes) for nodes in some])[:, sightline.lanes]
-        return own, np.ones_like(own)
+        return between_nodes(some, pixel.grid.mu_cells), own, np.ones_like(own)
 
     best = nodes_of(np.concatenate(x)[ln_posterior.argmax()])
-    return _Drawn(nodes_of(x), ln_posterior, best, integrals, restarts=chains.restarts)
+    return _Drawn(nodes_of(x), ln_posterior, best, along, restarts=chains.restarts)
 
 
 def _with_shared_errors(pixel: Pixel, samples: np.ndarray, model: Model) -> np.ndarray:
@@ -154,9 +167,9 @@ def _summarise(pixel: Pixel, drawn: _Drawn, model: Model) -> Profile:
     settings, mu, grid = model.settings.profile, node_moduli(model), pixel.grid
     found, nodes = _diagnose(pixel, drawn.nodes, model), np.concatenate(drawn.nodes)
     draws = max(_FEEDBACK_DRAWS, _FEEDBACK_STAR_DRAWS // (len(pixel.stars) + 1))
-    few, kept = nodes[_evenly(len(nodes), draws)], _evenly(len(nodes), settings.samples)
-    ebv, integrals = between_nodes(few, grid.mu_cells), drawn.integrals(few)
-    given = given_the_others(pixel, ebv, integrals, drawn.patchiness, model)
+    ebv, own, listed = drawn.along(_evenly(len(nodes), draws))
+    kept = _evenly(len(nodes), settings.samples)
+    given = given_the_others(pixel, ebv, (own, listed), drawn.patchiness, model)
     reliable = _reliable_range(grid.mu, given.counts)
     judged = judged_nodes(mu)
     if drawn.starred is not None:

@@ -1,18 +1,42 @@
 """Several Markov chains of the joint field, started apart."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dustline.dust.field.likelihood import Tables, along
-from dustline.dust.field.pixel_moves import Momenta, move_pixels
-from dustline.dust.field.prior import MOST_LN_DUST, FieldPrior, draw_step
-from dustline.dust.field.step_moves import REDRAW_KEPT, move_steps
-from dustline.dust.priors import between_nodes, nodes_of
+from dustline.dust.field.layer_moves import move_layers
+from dustline.dust.field.likelihood import Tables
+from dustline.dust.field.pixel_moves import move_pixels
+from dustline.dust.field.prior import FieldPrior
+from dustline.dust.field.walker import walker_of
 from dustline.kernels.maths import f32
 
-_NUDGE_EBV = f32(0.005)  # for a derivative
+_MOST_EBV = 1e3  # of a layer that is kept: far past any grid
+
+
+class Layers(NamedTuple):
+    """Draws of the dust, with any leading axes."""
+
+    distance: np.ndarray  # [..., layer], as a share of the grid's range of μ
+    dust: np.ndarray  # [..., layer, pixel]
+
+    def in_cells(self, cells: int, pixel: int | slice = slice(None)) -> np.ndarray:
+        """E in the middle of so many cells of μ, along a new last axis."""
+        return self._summed(self.distance[..., None] * cells < np.arange(cells) + 0.5, pixel)
+
+    def at_nodes(self, segments: int, pixel: int | slice = slice(None)) -> np.ndarray:
+        """The mean E over a segment's length about each node, along a new last axis.
+
+        Unlike E at the node itself, that shows where between two nodes a cloud lies.
+        """
+        behind = np.arange(segments + 1, dtype=f32) - self.distance[..., None] * segments
+        return self._summed(np.clip(behind + 0.5, 0, 1), pixel)
+
+    def _summed(self, shares: np.ndarray, pixel: int | slice) -> np.ndarray:
+        if isinstance(pixel, slice):
+            return self.dust.swapaxes(-1, -2) @ f32(shares)
+        return (self.dust[..., None, :, pixel] @ f32(shares))[..., 0, :]
 
 
 class Chains:
@@ -21,62 +45,44 @@ class Chains:
     def __init__(
         self,
         prior: FieldPrior,
+        layers: int,
         count: int,
         rng: np.random.Generator,
         each: Callable[..., Any] = map,
     ) -> None:
         self.prior, self.streams, self.each = prior, rng.spawn(count), each
-        steps, pixels = prior.mean.shape
-        self.states = np.empty((count, steps, pixels))
-        for state, stream in zip(self.states, self.streams, strict=True):
-            for k in range(steps):
-                draw_step(prior, k, stream, state[k])
+        self.rows = len(prior.mean) - 1
+        self.distance = rng.uniform(-1, self.rows, (count, layers))
+        levels = rng.normal(0, prior.level_sigma, (count, layers, 1))
+        ln_dust = prior.mean[(self.distance + 1).astype(int)] + levels
         # Past the end of the grid the likelihood is flat, and would not lead a chain back.
-        self.states = np.minimum(self.states, np.log(1 / steps))
-        self.fisher = np.zeros((pixels, steps, steps))
-        self.momenta = [
-            Momenta(self.fisher, np.zeros((pixels, steps)), np.full(pixels, 0.4))
-            for _ in range(count)
-        ]
-        self.strides = np.ones((count, REDRAW_KEPT + 1, steps))
+        ln_dust = np.minimum(ln_dust, -np.log(layers))
+        self.dust = np.exp(ln_dust + rng.normal(size=ln_dust.shape) @ prior.root.T)
 
-    def profiles(self, rows: int) -> np.ndarray:
-        """Where the chains are, as E [chain, pixel, row]."""
-        nodes = nodes_of(np.minimum(self.states, MOST_LN_DUST).swapaxes(1, 2))
-        return between_nodes(nodes, rows).astype(f32)
-
-    def measure_information(self, tables: Tables) -> None:
-        """The Fisher information is the sum of the outer products of the stars' gradients."""
-        to_rows = between_nodes(np.triu(np.ones(self.fisher.shape[1:], f32)), tables.rows)
-        for p, ebv in enumerate(self.profiles(tables.rows).swapaxes(0, 1)):
-            rows, nudged = np.split(along(tables, p, np.vstack([ebv, ebv + _NUDGE_EBV]), True), 2)
-            own, listed = rows.sum(axis=1, keepdims=True).transpose(2, 0, 1, 3)
-            by_own, by_listed = ((nudged - rows) / _NUDGE_EBV).transpose(2, 0, 1, 3)
-            listed = listed.clip(1e-12) if tables.selection else 1
-            floor = tables.floor[tables.first[p] : tables.first[p + 1]]
-            slopes = (by_own - tables.selection * own / listed * by_listed) / (own + floor * listed)
-            slopes = to_rows.astype(f32) @ slopes
-            self.fisher[p] = (slopes @ slopes.swapaxes(1, 2)).mean(axis=0)
+    @property
+    def layers(self) -> Layers:
+        return Layers(f32(self.distance / self.rows), f32(np.minimum(self.dust, _MOST_EBV)))
 
     def advance(
-        self, tables: Tables, powers: np.ndarray, tunes: bool = False, every: int = 1
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self, tables: Tables, powers: np.ndarray, every: int = 1
+    ) -> tuple[Layers, np.ndarray]:
         """A sweep for each of the `powers` of the likelihood, of which one in `every` is kept.
 
-        Returns E as [chain, sweep, pixel, node], and ln L as [chain, sweep, pixel].
+        Returns the layers, and ln L of each pixel, each by [chain, sweep].
         """
-        count, steps, pixels = self.states.shape
-        drawn = np.empty((count, len(powers[::every]), pixels, steps), f32)
-        ln_like = np.empty(drawn.shape[:3])
+        count, layers, pixels = self.dust.shape
+        shape = count, len(powers[::every])
+        drawn = Layers(np.empty((*shape, layers), f32), np.empty((*shape, layers, pixels), f32))
+        ln_like = np.empty((*shape, pixels))
 
         def run(c: int) -> None:
-            state, rng = self.states[c], self.streams[c]
+            walker, rng = walker_of(self.distance[c], self.dust[c], tables), self.streams[c]
             for n, power in enumerate(powers):
-                move_pixels(tables, self.prior, state, self.momenta[c], power, tunes, rng)
-                ln_like[c, n // every] = move_steps(
-                    tables, self.prior, state, self.strides[c], power, tunes, rng
-                )
-                drawn[c, n // every] = state.T
+                drawn.distance[c, n // every] = walker.distance[:-1] / self.rows
+                drawn.dust[c, n // every] = np.minimum(walker.dust[:-1], _MOST_EBV)
+                move_pixels(tables, self.prior, walker, power, rng, ln_like[c, n // every])
+                move_layers(tables, self.prior, walker, power, rng)
+            self.distance[c], self.dust[c] = walker.distance[:-1], walker.dust[:-1]
 
         list(self.each(run, range(count)))
-        return nodes_of(np.minimum(drawn, MOST_LN_DUST)), ln_like
+        return drawn, ln_like

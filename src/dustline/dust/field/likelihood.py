@@ -1,28 +1,31 @@
-"""A pixel's likelihood and its gradient, from its stars' tables."""
+"""A pixel's likelihood, from its stars' tables."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from dustline.kernels.blocks import PAIRS, add_pairs
 from dustline.kernels.compiler import borrowing, kernel
-from dustline.kernels.maths import exp32, f32, log32, u64, widen
+from dustline.kernels.maths import f32, log32, u64
 
 COLUMN_EBV = 0.2  # the tables' columns are evenly spaced in ln(E + this)
-LANES = 16  # a pixel's stars are padded to a multiple of this
+_TICKS = 64  # E is rounded to so many places in a column, so the least changes cost nothing
 _FEWEST_LISTED = f32(1e-12)
 
 
 class Tables(NamedTuple):
     """Each star's S and D as functions of the pixel's mean E, in each row of μ.
 
-    They are quadratic B-splines in the column. A pixel's coefficients are [row, column, lane]: its
-    stars' S, and then their D.
+    They are quadratic B-splines in the column. A pixel's coefficients are [column, row, lane], with
+    a lane for each star. Its sums are its lanes' ∫ n S dμ, and then their ∫ n D dμ.
     """
 
-    values: np.ndarray  # flat; the upper halves of float32s, which halves the cache they need
+    values: np.ndarray  # flat; each holds S and D in 16 bits, which halves the cache they need
     floor: np.ndarray  # each star's f, and 1 in the padding
-    first: np.ndarray  # [pixel + 1]: where its stars begin in `floor`
+    first: np.ndarray  # [pixel + 1]: where its lanes begin in `floor`
     density: np.ndarray  # [pixel, row]: n
+    reach: np.ndarray  # [pixel, row]: the later lanes hold nothing in this row, or in front of it
     ebv_max: np.ndarray  # [pixel]: more dust than this counts as this much
     rows: int
     columns: int
@@ -30,143 +33,79 @@ class Tables(NamedTuple):
     selection: bool  # without it, every denominator is 1
 
     def of_pixel(self, pixel: int) -> np.ndarray:
-        """A view of its values as [row, column, (S, D), lane]."""
-        start, end = 2 * self.rows * self.columns * self.first[pixel : pixel + 2]
-        return self.values[start:end].reshape(self.rows, self.columns, 2, -1)
+        """A view of its values as [column, row, lane, (S, D)]."""
+        start, end = self.rows * self.columns * self.first[pixel : pixel + 2]
+        return self.values[start:end].view(np.uint16).reshape(self.columns, self.rows, -1, 2)
 
     def splines(self, pixel: int, ebv: np.ndarray) -> np.ndarray:
-        """The weight of each column at each E, as [E, column]."""
+        """The weight of each column at each E, along a new last axis."""
         place = np.log1p(np.minimum(ebv, self.ebv_max[pixel]) / COLUMN_EBV) / self.column_step
-        x = abs(place[:, None] + 1 - np.arange(self.columns))
+        x = abs(place[..., None] + 1 - np.arange(self.columns))
         return np.where(x < 0.5, 0.75 - x**2, np.maximum(1.5 - x, 0) ** 2 / 2).astype(f32)
 
 
 @borrowing
-def place_of(tables: Tables, pixel: int, ebv: float) -> float:
-    """Among the columns."""
-    ebv = min(f32(ebv), tables.ebv_max[pixel])
-    return log32(f32(1) + ebv * f32(1 / COLUMN_EBV)) * f32(1 / tables.column_step) + f32(0.5)
+def place_of(tables: Tables, pixel: int, ebv: float) -> int:
+    """Among the columns, in ticks."""
+    ln = log32(f32(1) + f32(min(ebv, tables.ebv_max[pixel])) * f32(1 / COLUMN_EBV))
+    return np.int64(ln * f32(_TICKS / tables.column_step) + f32(_TICKS / 2 + 0.5))
 
 
 @borrowing
-def places(tables: Tables, pixel: int, dust: np.ndarray, out: np.ndarray) -> None:
-    """Where the profile with this `dust` in each step crosses each row."""
-    each, ebv = tables.rows // (len(dust) - 1), dust[0]
-    half = 0.5 / each
-    for k in range(1, len(dust)):
-        for j in range(each):
-            out[(k - 1) * each + j] = ebv + dust[k] * (2 * j + 1) * half
-        ebv += dust[k]
-    for row in range(u64(tables.rows)):
-        out[row] = place_of(tables, pixel, out[row])
-
-
-@borrowing
-def _taps(tables: Tables, pixel: int, row: int, place: float) -> tuple[int, int, float]:
-    """Where the three columns about a place begin, their width, and the place's fraction."""
-    column, width = np.int64(place), 2 * (tables.first[pixel + 1] - tables.first[pixel])
-    start = 2 * tables.first[pixel] * tables.rows * tables.columns
-    return u64(start + (row * tables.columns + column) * width), u64(width), place - f32(column)
-
-
-@borrowing
-def add_row(
-    tables: Tables, pixel: int, row: int, place: float, share: float, sums: np.ndarray
+def add_stretch(
+    tables: Tables, pixel: int, near: float, far: float, old: int, new: int, sums: np.ndarray
 ) -> None:
-    at, width, x = _taps(tables, pixel, row, place)
-    share, v = share * tables.density[pixel, row], tables.values
-    a, c = share * f32(0.5) * (f32(1) - x) ** 2, share * f32(0.5) * x * x
-    b, middle, last = share - a - c, at + width, at + width + width
-    for i in range(width if share else u64(0)):
-        sums[i] += a * widen(v[at + i]) + b * widen(v[middle + i]) + c * widen(v[last + i])
-
-
-@borrowing
-def move_row(
-    tables: Tables, pixel: int, row: int, old: float, new: float, sums: np.ndarray
-) -> None:
-    """Take a row out of the sums at one place, and put it in at another."""
-    (at, width, x), (before, _, y) = _taps(tables, pixel, row, new), _taps(tables, pixel, row, old)
-    if at != before:
-        add_row(tables, pixel, row, old, f32(-1), sums)
-        add_row(tables, pixel, row, new, f32(1), sums)
-        return
-    share, v = f32(0.5) * (x - y) * tables.density[pixel, row], tables.values
-    a, c = share * (x + y - f32(2)), share * (x + y)
-    b, middle, last = -a - c, at + width, at + width + width
-    for i in range(width):
-        sums[i] += a * widen(v[at + i]) + b * widen(v[middle + i]) + c * widen(v[last + i])
-
-
-@borrowing
-def integrate(tables: Tables, pixel: int, place: np.ndarray, sums: np.ndarray) -> None:
-    """Each star's ∫ n S dμ, and then each one's ∫ n D dμ."""
-    for i in range(u64(2 * (tables.first[pixel + 1] - tables.first[pixel]))):
-        sums[i] = 0
-    for row in range(tables.rows):
-        add_row(tables, pixel, row, place[row], f32(1), sums)
+    """Between two distances, which are in rows, take the stars out of the sums at an old place and
+    put them in at a new one. A negative `old` takes nothing out.
+    """
+    first, lanes = tables.first[pixel], tables.first[pixel + 1] - tables.first[pixel]
+    width = lanes * tables.rows
+    x, y = f32(new % _TICKS) * f32(1 / _TICKS), f32(old % _TICKS) * f32(1 / _TICKS)
+    a, c, total = f32(0.5) * (f32(1) - x) ** 2, f32(0.5) * x * x, f32(1)
+    a_old, c_old, together = (
+        f32(0.5) * (f32(1) - y) ** 2,
+        f32(0.5) * y * y,
+        old // _TICKS == new // _TICKS,
+    )
+    if together:
+        a, c, total = a - a_old, c - c_old, f32(0)
+    for turn in range(1 if together or old < 0 else 2):
+        if turn:
+            a, c, total, new = -a_old, -c_old, f32(-1), old
+        for row in range(max(int(near), 0), min(math.ceil(far), tables.rows)):
+            share = f32(min(far, row + 1) - max(near, row)) * tables.density[pixel, row]
+            at = first * tables.rows * tables.columns + width * (new // _TICKS) + lanes * row
+            factors = share * a, share * (total - a - c), share * c
+            for lane in range(0, tables.reach[pixel, row] if share else 0, PAIRS):
+                ats = at + lane, at + lane + width, at + lane + 2 * width
+                add_pairs(sums, (lane, lanes + lane), tables.values, ats, factors)
 
 
 @kernel
 def along(tables: Tables, pixel: int, ebv: np.ndarray, by_row: bool) -> np.ndarray:
-    """Those along each profile [draw, row], as [draw, row or 1, (S, D), lane]."""
-    lanes = tables.first[pixel + 1] - tables.first[pixel]
+    """The sums along profiles [draw, cell of μ], as [draw, row or 1, (S, D), lane]."""
+    lanes, each = tables.first[pixel + 1] - tables.first[pixel], ebv.shape[1] // tables.rows
     sums = np.zeros((len(ebv), tables.rows if by_row else 1, 2 * lanes), f32)
     for d in range(len(ebv)):
         for row in range(tables.rows):
-            place = place_of(tables, pixel, ebv[d, row])
-            add_row(tables, pixel, row, place, f32(1), sums[d, row * by_row])
+            start, into = 0, sums[d, row * by_row]
+            for end in range(1, each + 1):
+                value = ebv[d, row * each + start]
+                if end == each or ebv[d, row * each + end] != value:
+                    place = place_of(tables, pixel, value)
+                    add_stretch(
+                        tables, pixel, row + start / each, row + end / each, -1, place, into
+                    )
+                    start = end
     return sums.reshape(len(ebv), sums.shape[1], 2, lanes)
 
 
 @borrowing
-def ln_likelihood(tables: Tables, pixel: int, sums: np.ndarray) -> float:
+def ln_likelihood(tables: Tables, pixel: int, sums: np.ndarray, lanes: int) -> float:
+    """Of the pixel's first `lanes`."""
     first, total = u64(tables.first[pixel]), f32(0)
     n = u64(tables.first[pixel + 1]) - first
-    for i in range(n):
+    for i in range(u64(lanes)):
         listed = max(sums[n + i], _FEWEST_LISTED) if tables.selection else f32(1)
         total += log32(max(sums[i], f32(0)) / listed + tables.floor[first + i])
-    return total
-
-
-@borrowing
-def with_gradient(
-    tables: Tables,
-    pixel: int,
-    dust: np.ndarray,
-    work: np.ndarray,
-    sums: np.ndarray,
-    out: np.ndarray,
-) -> float:
-    """ln L, with its derivative by each step's dust in `out`. `work` is [2, row]."""
-    place, slopes, v = work[0], work[1], tables.values
-    places(tables, pixel, dust, place)
-    integrate(tables, pixel, place, sums)
-    total, first = ln_likelihood(tables, pixel, sums), u64(tables.first[pixel])
-    n = u64(tables.first[pixel + 1]) - first
-    for i in range(n):  # each sum makes way for the derivative by it
-        listed = max(sums[n + i], _FEWEST_LISTED) if tables.selection else f32(1)
-        slope = f32(1) / (sums[i] + tables.floor[first + i] * listed)
-        sums[i], sums[n + i] = slope, -slope * sums[i] / listed * f32(tables.selection)
-    for row in range(tables.rows):
-        at, width, x = _taps(tables, pixel, row, place[row])
-        a, b, middle, last = x - f32(1), f32(1) - x - x, at + width, at + width + width
-        slope = f32(0)
-        for i in range(width if tables.density[pixel, row] else u64(0)):
-            change = a * widen(v[at + i]) + b * widen(v[middle + i]) + x * widen(v[last + i])
-            slope += sums[i] * change
-        slopes[row] = slope * tables.density[pixel, row]
-
-    end, step = place_of(tables, pixel, np.inf) - f32(1e-3), f32(tables.column_step)
-    for row in range(u64(tables.rows)):
-        per_ebv = exp32(step * (f32(0.5) - place[row])) / (step * f32(COLUMN_EBV))
-        slopes[row] *= per_ebv if place[row] < end else f32(0)
-    each, behind = tables.rows // (len(out) - 1), 0.0
-    half = 0.5 / each
-    for k in range(len(out) - 1, 0, -1):
-        out[k] = behind
-        for j in range(each):
-            out[k] += slopes[(k - 1) * each + j] * (2 * j + 1) * half
-            behind += slopes[(k - 1) * each + j]
-    out[0] = behind
     return total

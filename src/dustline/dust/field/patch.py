@@ -31,7 +31,7 @@ _STRAYS = np.array([1 / 100, 1 / 20, 1 / 4, 1, 2.5, 6])
 
 
 class Patch:
-    """It takes profiles as E [draw, pixel, row]. `each` is `map`, or a pool's."""
+    """It takes profiles as E [draw, pixel, cell of μ]. `each` is `map`, or a pool's."""
 
     def __init__(
         self, pixels: Sequence[Pixel], model: Model, rows: int, each: Callable[..., Any] = map
@@ -47,9 +47,7 @@ class Patch:
         self.listing = listing.read_listing(stars, model, r_v, self.mu, listing_ebv(max(ebv_max)))
         self.listed = list(each(self._listed, pixels))
         self.floors = [outlier_floor(pixel, model) for pixel in pixels]
-        for start, floor in zip(self.tables.first, self.floors, strict=False):
-            self.tables.floor[start : start + len(floor)] = floor
-        list(each(self._fill, range(len(pixels))))
+        self.lanes = list(each(self._fill, self._all))
 
     def _listed(self, pixel: Pixel) -> Listed:
         table = listing.listed(self.listing, self.model, pixel.direction)
@@ -60,16 +58,17 @@ class Patch:
         # Over profiles of constant E, ∫ D dμ is 1 on average, so that f keeps its meaning.
         mean = _between(table @ to_listing(pixel.grid, table.shape[2]).mean(axis=1), place)
         weight /= np.sum(weight * mean, axis=1, keepdims=True) + 1e-25
-        return Listed(table, place, weight.astype(f32))
+        return Listed(table, place, weight.astype(f32), (weight * mean).astype(f32))
 
-    def _fill(self, p: int) -> None:
+    def _fill(self, p: int) -> np.ndarray:
         scatter = scatter_of(self.model, self.patchiness[p])
-        fill(self.tables, p, self.pixels[p].surfaces(), self.listed[p], scatter)
+        surfaces = self.pixels[p].surfaces()
+        return fill(self.tables, p, surfaces, self.listed[p], self.floors[p], scatter)
 
     def _along(self, p: int, ebv: np.ndarray, by_row: bool, even: bool) -> np.ndarray:
         density = np.ones_like(self.tables.density) if even else self.tables.density
         tables, ebv = self.tables._replace(density=density), np.ascontiguousarray(ebv, f32)
-        return along(tables, p, ebv, by_row)[..., : self.sizes[p]]
+        return along(tables, p, ebv, by_row)[..., self.lanes[p]]
 
     def integrals(
         self, p: int, ebv: np.ndarray, even: bool = False
@@ -139,7 +138,9 @@ class Patch:
 
     def set_patchiness(self, patchiness: list[Patchiness]) -> None:
         before, self.patchiness = self.patchiness, patchiness
-        list(self.each(self._fill, [p for p in self._all if patchiness[p] != before[p]]))
+        changed = [p for p in self._all if patchiness[p] != before[p]]
+        for p, lanes in zip(changed, self.each(self._fill, changed), strict=True):
+            self.lanes[p] = lanes
 
     @property
     def _all(self) -> range:
@@ -147,14 +148,16 @@ class Patch:
 
     def _ladder(self, p: int, ebv: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """A pixel's ln L as [width, strays], averaged over its profiles [draw, row]."""
-        tables, (table, place, weight), grid = self.tables, self.listed[p], self.pixels[p].grid
+        tables, (table, place, weight, _), grid = self.tables, self.listed[p], self.pixels[p].grid
         usual = scatter_of(self.model, Patchiness())
         strays = np.array([sum(scatter_of(self.model, Patchiness(1, x))[2:]) for x in _STRAYS], f32)
         kinds = [Scatter(x * usual.floor, x * usual.share, 0, 0) for x in widths]
         kinds.append(Scatter(*usual[:2], *np.divide(usual[2:], sum(usual[2:]) or 1)))
         blurs = np.array([column_blur(grid, x, tables.columns, tables.column_step) for x in kinds])
         # Of a column's spline, as [row, E, draw and kind].
-        areas = np.moveaxis(blurs @ tables.splines(p, ebv.T.ravel()).T, 0, -1)
+        splines = tables.splines(p, ebv).reshape(len(ebv), tables.rows, -1, tables.columns)
+        splines = splines.mean(axis=2).T.reshape(tables.columns, -1)
+        areas = np.moveaxis(blurs @ splines, 0, -1)
         areas = areas.reshape(grid.ebv_points, tables.rows, -1).swapaxes(0, 1)
         own = tables.density[p] @ project(self.pixels[p].surfaces(), areas, tables.rows)
         own = own[:, : areas.shape[2]]

@@ -1,8 +1,9 @@
-"""The prior on ln ρ [pixel, step]: a smooth disc, a level for each step, and a field on the sky.
+"""The prior on the dust: thin layers, each with a distance, a level, and a field on the sky.
 
-The steps are independent. In each, the level is Gaussian and wide, so that most steps are nearly
-empty and a few hold a cloud. About it, the field has the covariance s² exp(−θ / length). Its s² is
-unknown, with an inverse-χ² prior, so the field is a Student's t: a cloud may have edges.
+The layers are independent, and equally likely at any μ. A layer's level is Gaussian about the
+smooth disc's and wide, so that most are nearly empty and a few are clouds. About it, the field has
+the covariance s² exp(−θ / length). Its s² is unknown, with an inverse-χ² prior, so the field is a
+Student's t: a cloud may have edges.
 """
 
 import math
@@ -13,18 +14,19 @@ import numpy as np
 
 from dustline.dust.priors import increment_prior
 from dustline.kernels.compiler import borrowing
+from dustline.kernels.maths import exp32, f32, log32, u64
 from dustline.model.stellar import Model
 from dustline.settings import FieldSettings
 
-MOST_LN_DUST = 5.0  # far past any grid; more counts as this much, which keeps the sums finite
-
 
 class FieldPrior(NamedTuple):
-    mean: np.ndarray  # [step, pixel]
+    """A layer's distance is in rows of μ, from −1: that first row stands for all in front."""
+
+    mean: np.ndarray  # of ln ρ, as [row + 1, pixel]
     level_sigma: float
     to_level: np.ndarray  # [pixel]: the level is this mean of ln ρ − `mean`
     precision: np.ndarray  # [pixel, pixel] of the field at its usual s; it is blind to the level
-    root: np.ndarray  # the Cholesky factor of the field's covariance
+    root: np.ndarray  # the field is s times this, times independent Gaussians
     degrees: float  # of freedom of s²
 
 
@@ -38,55 +40,77 @@ def field_covariance(
     return settings.ln_sigma**2 * np.exp(-apart / settings.length_deg)
 
 
-def field_prior(model: Model, centres: np.ndarray, widths_deg: np.ndarray) -> FieldPrior:
+def field_prior(model: Model, centres: np.ndarray, widths_deg: np.ndarray, rows: int) -> FieldPrior:
     """For pixels whose stars lie about the unit vectors `centres` [pixel, 3]."""
-    settings = model.settings.field
-    lone = [increment_prior(model, l, b) for l, b in np.transpose(healpy.vec2ang(centres, True))]
+    settings, directions = model.settings.field, np.transpose(healpy.vec2ang(centres, True))
+    lone = [increment_prior(model, l, b, rows, rows / settings.layers) for l, b in directions]
     covariance = field_covariance(settings, centres, widths_deg)
-    inverse = np.linalg.inv(covariance)
+    inverse, root = np.linalg.inv(covariance), np.linalg.cholesky(covariance)
     to_level = inverse.sum(axis=0) / inverse.sum()
     return FieldPrior(
-        np.transpose([prior.mean for prior in lone]).copy(),
+        np.transpose([prior.mean for prior in lone]).astype(f32, "C"),
         lone[0].sigma,
-        to_level,
-        inverse - np.outer(inverse.sum(axis=0), to_level),
-        np.linalg.cholesky(covariance),
+        to_level.astype(f32),
+        (inverse - np.outer(inverse.sum(axis=0), to_level)).astype(f32),
+        (root - to_level @ root).astype(f32),
         float(settings.degrees),
     )
 
 
 @borrowing
-def level_and_roughness(prior: FieldPrior, k: int, ln_dust: np.ndarray) -> tuple[float, float]:
-    """Of step k's `ln_dust` [pixel]. The second is its χ² at the usual s."""
-    level = roughness = 0.0
-    for p in range(len(ln_dust)):
-        offset = ln_dust[p] - prior.mean[k, p]
-        level, pull = level + prior.to_level[p] * offset, prior.precision[p, p] * offset / 2
-        for q in range(np.uint64(p)):
-            pull += prior.precision[p, q] * (ln_dust[q] - prior.mean[k, q])
-        roughness += 2 * offset * pull
-    return level, max(roughness, 0.0)
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    total = f32(0)
+    for p in range(u64(len(one))):
+        total += one[p] * other[p]
+    return total
 
 
 @borrowing
-def ln_step_prior(prior: FieldPrior, k: int, ln_dust: np.ndarray) -> float:
-    """Less a constant."""
-    level, roughness = level_and_roughness(prior, k, ln_dust)
-    power = (prior.degrees + len(ln_dust) - 1) / 2
-    return -0.5 * (level / prior.level_sigma) ** 2 - power * math.log1p(roughness / prior.degrees)
+def split_layer(
+    prior: FieldPrior, distance: float, dust: np.ndarray, field: np.ndarray
+) -> tuple[float, float]:
+    """Fill in the `field` of a layer's `dust`. Returns its level, and its χ² at the usual s."""
+    mean = prior.mean[int(distance + 1)]
+    for p in range(u64(len(dust))):
+        field[p] = log32(f32(dust[p])) - mean[p]
+    level, roughness = dot(prior.to_level, field), 0.0
+    for p in range(u64(len(dust))):
+        field[p] -= level
+    for p in range(len(dust)):
+        roughness += field[p] * dot(prior.precision[p], field)
+    return np.float64(level), max(roughness, 0.0)
 
 
 @borrowing
-def draw_step(prior: FieldPrior, k: int, rng: np.random.Generator, out: np.ndarray) -> None:
-    level = prior.level_sigma * rng.standard_normal()
-    scale = math.sqrt(prior.degrees / (2 * rng.standard_gamma(prior.degrees / 2)))
-    for p in range(len(out)):
-        out[p] = rng.standard_normal()
-    for p in range(len(out) - 1, -1, -1):  # in place, since `root` is triangular
-        field = 0.0
-        for q in range(np.uint64(p + 1)):
-            field += prior.root[p, q] * out[q]
-        out[p] = scale * field
-        level -= prior.to_level[p] * out[p]
-    for p in range(len(out)):
-        out[p] += prior.mean[k, p] + level
+def join_layer(
+    prior: FieldPrior, distance: float, level: float, field: np.ndarray, dust: np.ndarray
+) -> None:
+    """The reverse of `split_layer`."""
+    mean = prior.mean[int(distance + 1)]
+    for p in range(u64(len(dust))):
+        dust[p] = exp32(mean[p] + f32(level) + field[p])
+
+
+@borrowing
+def ln_layer_prior(prior: FieldPrior, level: float, roughness: float) -> float:
+    """Of ln ρ, less a constant."""
+    power = (prior.degrees + len(prior.to_level) - 1) / 2
+    return -0.5 * (level / prior.level_sigma) ** 2 - power * log32(1 + roughness / prior.degrees)
+
+
+@borrowing
+def add_field(
+    prior: FieldPrior, scale: float, rng: np.random.Generator, noise: np.ndarray, field: np.ndarray
+) -> None:
+    """Add a draw of the field with this s. `noise` is room to work in."""
+    for p in range(len(field)):
+        noise[p] = scale * rng.standard_normal()
+    for p in range(len(field)):
+        field[p] += dot(prior.root[p], noise)
+
+
+@borrowing
+def draw_scale(prior: FieldPrior, roughness: float, pixels: int, rng: np.random.Generator) -> float:
+    """s, given the roughness of a field on so many pixels."""
+    chi2 = 2 * rng.standard_gamma((prior.degrees + pixels - 1) / 2)
+    return math.sqrt((prior.degrees + roughness) / chi2)

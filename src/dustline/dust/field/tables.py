@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.field.likelihood import COLUMN_EBV, LANES, Tables
+from dustline.dust.field.likelihood import COLUMN_EBV, Tables
 from dustline.dust.scatter import Scatter, scatter_weights
-from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
+from dustline.kernels.blocks import BLOCK, PAIRS, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32, shorten, u64
 from dustline.stars.surfaces import Grid, Surfaces
@@ -17,6 +17,7 @@ from dustline.stars.surfaces import Grid, Surfaces
 _COLUMN_STEPS = (0.04, 0.12)  # the least and the most; between them it follows the scatter
 _LISTING_STEP = 0.06  # D is computed at these steps in ln(E + COLUMN_EBV)
 _LEAST_LISTED = 1e-5  # of a star's mean D: no wall hides every star that it might have been
+_NEGLIGIBLE = 1e-3  # a star's nearest rows are left out while its S and D add up to less
 
 
 class Listed(NamedTuple):
@@ -25,20 +26,22 @@ class Listed(NamedTuple):
     table: np.ndarray  # [given magnitude, row, listing_ebv]
     place: np.ndarray  # [star], on the first axis of `table`
     weight: np.ndarray  # [star, row]
+    share: np.ndarray  # [star, row] of D's integral, on average over E
 
 
 def empty_tables(
     stars: Sequence[int], ebv_max: Sequence[float], rows: int, scatter: Scatter, selection: bool
 ) -> Tables:
     """For pixels of so many stars."""
-    first = np.cumsum([0, *(LANES * math.ceil(n / LANES) for n in stars)])
+    first = np.cumsum([0, *(PAIRS * math.ceil(n / PAIRS) for n in stars)])
     step = float(np.clip(scatter.share, *_COLUMN_STEPS))
     # Two columns past the grid's end hold no star, so a profile with stars stays on the grid.
     beyond = f32((np.add(ebv_max, COLUMN_EBV)) * math.exp(2 * step) - COLUMN_EBV)
     columns = int(math.log1p(beyond.max() / COLUMN_EBV) / step + 0.501) + 3
-    values = np.zeros(2 * first[-1] * rows * columns, np.uint16)
+    values = np.zeros(first[-1] * rows * columns, np.uint32)
     floor, density = np.ones(first[-1], f32), np.ones((len(stars), rows), f32)
-    return Tables(values, floor, first, density, beyond, rows, columns, step, selection)
+    reach = np.zeros(density.shape, np.int64)
+    return Tables(values, floor, first, density, reach, beyond, rows, columns, step, selection)
 
 
 def listing_ebv(ebv_max: float) -> np.ndarray:
@@ -94,25 +97,49 @@ def _project(
             cursor += count
 
 
-def fill(tables: Tables, pixel: int, surfaces: Surfaces, listed: Listed, scatter: Scatter) -> None:
+def fill(
+    tables: Tables,
+    pixel: int,
+    surfaces: Surfaces,
+    listed: Listed,
+    floor: np.ndarray,
+    scatter: Scatter,
+) -> np.ndarray:
+    """Returns each star's lane. Those that may lie nearest come first."""
     grid = surfaces.grid
     blur = column_blur(grid, scatter, tables.columns, tables.column_step)
     table = listed.table @ (to_listing(grid, listed.table.shape[2]) @ blur)
     last = math.log1p(grid.ebv[-1] / COLUMN_EBV) / tables.column_step + 2
     own = project(surfaces, blur[None] * (np.arange(tables.columns) < last), tables.rows)
-    _fill(own, table, listed.place, listed.weight, tables.of_pixel(pixel))
+    absent = np.cumsum(own.max(axis=2) + listed.share, axis=1) < _NEGLIGIBLE
+    nearest = absent.sum(axis=1)
+    stars = nearest.argsort(kind="stable")
+    tables.reach[pixel] = PAIRS * np.ceil((~absent).sum(axis=0) / PAIRS)
+    tables.floor[tables.first[pixel] :][: len(stars)] = floor[stars]
+    _fill(
+        own, table, listed.place, listed.weight, stars, tables.reach[pixel], tables.of_pixel(pixel)
+    )
+    return stars.argsort()
 
 
 @kernel
 def _fill(
-    own: np.ndarray, table: np.ndarray, place: np.ndarray, weight: np.ndarray, out: np.ndarray
+    own: np.ndarray,
+    table: np.ndarray,
+    place: np.ndarray,
+    weight: np.ndarray,
+    stars: np.ndarray,
+    reach: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    least = f32(_LEAST_LISTED / len(out))
-    for row in range(len(out)):
-        for s in range(len(own)):
+    least = f32(_LEAST_LISTED / len(reach))
+    for row in range(len(reach)):
+        for lane, s in enumerate(stars[: reach[row]]):
             near = min(int(place[s]), len(table) - 2)
             upper = f32(place[s] - near)
-            for c in range(u64(out.shape[1])):
+            for c in range(u64(len(out))):
                 low, high = table[near, row, c], table[near + 1, row, c]
-                out[row, c, 0, s] = shorten(own[s, row, c])
-                out[row, c, 1, s] = shorten((low + upper * (high - low)) * weight[s, row] + least)
+                out[c, row, lane, 0] = shorten(own[s, row, c])
+                out[c, row, lane, 1] = shorten(
+                    (low + upper * (high - low)) * weight[s, row] + least
+                )

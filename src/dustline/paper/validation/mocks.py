@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import healpy
 import numpy as np
 
 from dustline.dust.cloud import fit_cloud
-from dustline.dust.field.prior import draw_step, field_prior
-from dustline.dust.priors import node_moduli, nodes_of
+from dustline.dust.field.chains import Layers
+from dustline.dust.field.fit import rows_of
+from dustline.dust.field.prior import field_covariance, field_prior
+from dustline.dust.formula import draw_layers
 from dustline.dust.profile import Profile, fit_profile, fit_profiles
 from dustline.dust.scatter import Patchiness, Scatter, scatter_of, scatter_weights
 from dustline.dust.stars import usable_stars
@@ -85,22 +85,31 @@ def prior_ranks(model: Model, direction: Direction, rng: np.random.Generator) ->
     """Simulation-based calibration of a patch whose dust is drawn from the prior: at each node, the
     share of samples below the truth, in the first pixel.
     """
-    nodes, ebv_max = node_moduli(model), model.settings.grid.ebv_max
+    grid, field, segments = (
+        model.settings.grid,
+        model.settings.field,
+        model.settings.profile.segments,
+    )
     places = np.add(direction, _PIXEL_DEG * np.array([[0, 0], [0, 1], [1, 0], [1, 1]]))
-    centres = healpy.ang2vec(*places.T, lonlat=True)
-    prior, pixels = field_prior(model, centres, np.full(len(places), _PIXEL_DEG)), []
-    ln_dust = np.empty_like(prior.mean)
-    for k, step in enumerate(ln_dust):
-        draw_step(prior, k, rng, step)
-    truths = nodes_of(ln_dust.T).clip(0, ebv_max)
-    for (l, b), truth in zip(places, truths, strict=True):
-        curve: Any = partial(np.interp, xp=nodes, fp=truth)
-        dust = patchy(curve, scatter_of(model, Patchiness()), ebv_max)
+    centres, widths = healpy.ang2vec(*places.T, lonlat=True), np.full(len(places), _PIXEL_DEG)
+    prior, pixels = field_prior(model, centres, widths, rows_of(model, grid.mu_cells)), []
+    covariance = field_covariance(field, centres, widths)
+    truth = Layers(
+        *draw_layers((field.layers,), prior.mean, prior.level_sigma, covariance, field.degrees, rng)
+    )
+    where = grid.mu_min + (grid.mu_max - grid.mu_min) * truth.distance
+    for (l, b), own in zip(places, truth.dust.T, strict=True):
+
+        def curve(mu: np.ndarray, own: np.ndarray = own) -> np.ndarray:
+            return np.minimum((mu[:, None] > where) @ own, grid.ebv_max)
+
+        dust = patchy(curve, scatter_of(model, Patchiness()), grid.ebv_max)
         catalog = as_catalog(draw_stars(model, l, b, STARS // 2, dust, rng), model)
         pixel = usable_stars(catalog, infer_stars(catalog, model, keep_surfaces=True))
         pixels.append(pixel._replace(width_deg=_PIXEL_DEG))
-    excess = fit_profiles(pixels, 1, model, rng)[0].samples - truths[0]
-    return (excess < -1e-6).mean(axis=0) + rng.random() * (abs(excess) <= 1e-6).mean(axis=0)
+    samples = fit_profiles(pixels, 1, model, rng)[0].samples
+    excess = samples - np.minimum(truth.at_nodes(segments, 0), grid.ebv_max)
+    return (excess < 0).mean(axis=0) + rng.random() * (excess == 0).mean(axis=0)
 
 
 def band_coverage(
