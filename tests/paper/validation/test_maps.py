@@ -74,7 +74,7 @@ def orion_a(data_dir):
 
 @pytest.mark.parametrize(
     "quantity",
-    ["ln_correlation", "dusty_at_250_pc", pytest.param("rise_0.8_to_3_kpc", marks=MISSED)],
+    ["ln_correlation", "dusty_at_250_pc", "rise_0.8_to_3_kpc"],
 )
 @pytest.mark.long
 def test_orion_a_has_plancks_shape_and_no_dust_in_front_or_behind(orion_a, quantity):

@@ -100,14 +100,7 @@ def rank_shift(clean, dirty):
     return np.sqrt(2) * stats.norm.ppf(np.mean(dirty[:, None] > clean, axis=(0, 1)))
 
 
-TWO_MODES = pytest.mark.xfail(
-    strict=True, reason="a cloud lies on a node, whose median jumps from before it to behind it"
-)
-
-
-@pytest.mark.parametrize(
-    "kind", ["galaxies", "quasars", pytest.param("bad photometry", marks=TWO_MODES)]
-)
+@pytest.mark.parametrize("kind", ["galaxies", "quasars", "bad photometry"])
 @pytest.mark.long
 def test_contaminants_move_no_node_far(default_model, kind):
     assert worst_shift(default_model, kind, mocks.median_shift) < WORST_SHIFT

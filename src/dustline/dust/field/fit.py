@@ -13,7 +13,7 @@ from dustline.dust.judging import KEPT_DRAWS
 from dustline.dust.stars import Pixel
 from dustline.model.stellar import Model
 
-_TURNS, _PATCHY_TURNS, _PATCHY_DRAWS = 6, (0, 3), 3
+_TURNS, _PATCHY_DRAWS = 4, 3
 _CONVERGED_PERCENT = 95  # of the pixels: the last few would take as long again
 _LEAST_BEFORE_GIVING_UP = 400  # sweeps
 _HOPELESS = 3.0  # chains stop if they would need this many times `max_sweeps`
@@ -84,5 +84,5 @@ def burn_in(chains: Chains, patch: Patch, sweeps: int) -> None:
         profiles = chains.layers.in_cells(cells)
         if turn < _TURNS - 1:
             patch.learn_density(profiles, warily=not turn)
-        if turn in _PATCHY_TURNS:
+        if turn < 2:
             patch.learn_patchiness(profiles[:_PATCHY_DRAWS])

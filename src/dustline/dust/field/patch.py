@@ -78,12 +78,15 @@ class Patch:
         return own, listed.clip(1e-12) if self.tables.selection else np.ones_like(own)
 
     def counts(self, p: int, ebv: np.ndarray) -> np.ndarray:
-        """How many of a pixel's stars lie in each row, on average along its profiles."""
-        own, listed = self.integrals(p, ebv)
-        shares = (
-            self._along(p, ebv, True, False)[:, :, 0] / (own + self.floors[p] * listed)[:, None]
-        )
-        return shares.sum(axis=2).mean(axis=0)
+        """How many of a pixel's stars follow its profiles and have their median μ in each row.
+
+        The far tails of many vague distances would add up to several stars, yet measure nothing.
+        """
+        rows = self._along(p, ebv, True, False)
+        own, listed = rows.sum(axis=1, keepdims=True).transpose(2, 0, 1, 3)
+        outlier = self.floors[p] * (listed if self.tables.selection else 1)
+        nearer = np.mean(rows[:, :, 0] / (own + outlier + f32(1e-30)), axis=0).cumsum(axis=0)
+        return np.bincount(np.sum(nearer < nearer[-1] / 2, axis=0), nearer[-1], len(nearer))
 
     def learn_density(self, ebv: np.ndarray, warily: bool = False) -> None:
         """Set n to the stars found in each row over those that the Galactic model expects there.
