@@ -112,7 +112,7 @@ def test_a_few_stars_that_lack_any_bands_give_a_profile(lacking):
 
 
 def test_short_chains_are_flagged(rng):
-    model = quick_model()
+    model = model_with(min_sweeps=8, max_sweeps=8)
     assert not fit(mock(model, clouds([(8.5, 0.5)])), model, rng).converged
 
 

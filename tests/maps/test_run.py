@@ -183,14 +183,16 @@ def test_tiles_are_reused_only_if_nothing_changed(stars, change, tmp_path, fitte
     assert len(os.listdir(tmp_path / "map" / run.WORK)) == 1
 
 
-@pytest.mark.parametrize("segments", [120, 500])
-def test_the_cost_of_many_segments_is_told_before_the_work(catalog, segments, tmp_path, caplog):
+@pytest.mark.parametrize(("segments", "preset"), [(120, "paper"), (500, "paper"), (500, None)])
+def test_the_cost_of_many_segments_is_told_before_the_work(
+    catalog, segments, preset, tmp_path, caplog
+):
     with (
         mock.patch.object(run, "sort_into_tiles", side_effect=KeyboardInterrupt),
         pytest.raises(KeyboardInterrupt),
     ):
-        quick_map(catalog, tmp_path, segments=segments)
-    assert ("times as long" in caplog.text) == (segments == 500)
+        quick_map(catalog, tmp_path, segments=segments, preset=preset)
+    assert ("times as long" in caplog.text) == ((segments, preset) == (500, "paper"))
 
 
 def test_a_second_run_into_a_folder_is_refused(catalog, tmp_path):

@@ -48,7 +48,7 @@ def build_map(
 ) -> None:
     """Map `sources` into `folder`. Earlier results there stay as they are until the end."""
     bar = functools.partial(tqdm, unit=" stars", delay=1, disable=None if progress else True)
-    if (segments := model.settings.profile.segments) > _MANY_SEGMENTS:
+    if (segments := model.settings.profile.segments) > _MANY_SEGMENTS and _has_lone_pixels(model):
         seconds = 3 * (segments / 240) ** 2  # measured at 240; the default takes 0.3
         log.warning(
             f"{segments} segments take at least {seconds:.0f} s of one core for each pixel of 300 "
@@ -81,9 +81,13 @@ def build_map(
         shutil.rmtree(work.parent)
 
 
+def _has_lone_pixels(model: Model) -> bool:
+    return is_lone(model) and not model.settings.map.neighbours
+
+
 def _announce_idle_keys(model: Model) -> None:
     settings = model.settings.profile
-    if is_lone(model) and not model.settings.map.neighbours:
+    if _has_lone_pixels(model):
         if settings.scatter_range != 1:
             log.warning(f"profile.scatter_range has no effect with the sampler {settings.sampler}")
     elif settings.sampler != "joint":
