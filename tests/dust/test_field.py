@@ -17,7 +17,7 @@ from dustline.dust.field.prior import field_covariance, field_prior
 from dustline.dust.stars import usable_stars
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
-from dustline.paper.validation.mocks import fit, without_systematics
+from dustline.paper.validation.mocks import fit, scattered, without_systematics
 from dustline.settings import load_settings
 from dustline.stars.infer import infer_stars
 
@@ -128,3 +128,21 @@ def test_a_cut_in_colour_is_allowed_for(default_model, monkeypatch):
     allowed_for = far_error()
     monkeypatch.setattr("dustline.dust.field.listing.colour_cuts", lambda _: [])
     assert abs(allowed_for) < 0.05 < far_error()
+
+
+@given(st.floats(0.1, 0.9), st.integers(5, 120))
+def test_the_nodes_keep_a_clouds_distance(distance, segments):
+    nodes = Layers(np.array([distance]), np.ones((1, 1))).at_nodes(segments, 0)
+    assert 1 - np.trapezoid(nodes, dx=1 / segments) == pytest.approx(distance, abs=1e-5)
+
+
+def test_the_reliable_range_ends_near_the_last_stars(default_model):
+    """Without parallaxes, the tails of the giants' distances reach a magnitude farther."""
+    dust = scattered(lambda mu: 3 * (1 - np.exp(-(10 ** (mu / 5 - 2)) / 5)))
+    model, beyond = load_model(default_model.settings.changed({"profile.max_sweeps": 50})), []
+    for rng in np.random.default_rng(0).spawn(5):
+        table = draw_stars(model, 45, 0, 3000, dust, rng)
+        table = table[table["g"] < 20][:300]
+        profile = fit(as_catalog(table, model), model, rng)
+        beyond.append(profile.reliable[1] - np.sort(table["true_mu"])[-5])
+    assert abs(np.mean(beyond)) < 0.6

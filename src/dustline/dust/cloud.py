@@ -128,8 +128,9 @@ def fit_cloud(catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Gen
 def _target(tables: Tables, grid: Grid) -> Target:
     columns, lanes = tables.of_pixel(0), tables.first[-1]
     sums = np.zeros((2, tables.columns, tables.rows + 1, lanes, 2), np.uint16)
+    weights = tables.density.T * (np.arange(lanes) < tables.reach.T)
     for column, rows in enumerate(columns):
-        part = (rows.astype(np.uint32) << 16).view(f32) * tables.density.T[..., None]
+        part = (rows.astype(np.uint32) << 16).view(f32) * weights[..., None]
         both = np.array([part.cumsum(axis=0), part[::-1].cumsum(axis=0)[::-1]])
         sums[0, column, 1:], sums[1, column, :-1] = (both.view(np.uint32) + 0x8000) >> 16
     changes: Any = {

@@ -17,11 +17,11 @@ from dustline.dust.lone.ensemble import sample_profile
 from dustline.dust.lone.likelihood import integrate_profile, lay_out
 from dustline.dust.priors import between_nodes, increment_prior, node_moduli, nodes_of
 from dustline.dust.scatter import Patchiness, has_selection
-from dustline.dust.stars import Pixel, usable_stars
+from dustline.dust.stars import Pixel, for_every_row, usable_stars
 from dustline.dust.systematics import load_systematics, with_systematics
 from dustline.errors import InputError
 from dustline.model.extinction import Law
-from dustline.model.photometry import OK, Catalog
+from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES
 from dustline.sampling.convergence import Diagnosis, diagnose
@@ -74,9 +74,7 @@ def fit_profile(
 ) -> Profile:
     """The profile from the rows whose status is ok. With none, that is the prior."""
     (profile,) = fit_profiles([usable_stars(catalog, fits)], 1, model, rng)
-    percentiles = fits.percentiles[:, :2].copy()
-    percentiles[fits.status == OK] = profile.star_percentiles
-    return replace(profile, star_percentiles=percentiles)
+    return replace(profile, star_percentiles=for_every_row(fits, profile.star_percentiles))
 
 
 def fit_profiles(

@@ -29,3 +29,11 @@ def usable_stars(catalog: Catalog, fits: StarFits) -> Pixel:
     assert surfaces is not None
     direction = (stars if len(rows) else catalog).centre
     return Pixel(stars, passed, surfaces.grid, lambda: surfaces, direction)
+
+
+def for_every_row(fits: StarFits, given: np.ndarray | None) -> np.ndarray:
+    """The percentiles of μ and E: those `given` a map for the usable stars, else a star's own."""
+    percentiles = fits.percentiles[:, :2].copy()
+    if given is not None:
+        percentiles[fits.status == OK] = given
+    return percentiles

@@ -17,7 +17,7 @@ from dustline.dust.field.cuts import colour_cuts
 from dustline.dust.pixel import fit_stars
 from dustline.dust.profile import Profile, fit_profiles
 from dustline.dust.scatter import Patchiness, has_selection
-from dustline.dust.stars import Pixel, usable_stars
+from dustline.dust.stars import Pixel, for_every_row, usable_stars
 from dustline.maps.footprint import starred_cells
 from dustline.maps.laws import law_at_cells
 from dustline.maps.rows import STATUS, as_catalog, pixel_of, shuffled
@@ -147,11 +147,7 @@ def _later_batch(
 
 
 def _star_records(rows: np.ndarray, fits: StarFits, given: np.ndarray | None = None) -> np.ndarray:
-    """`given` has the percentiles of the usable stars given the map. The others keep their own."""
-    percentiles = fits.percentiles[:, :2].copy()
-    if given is not None:
-        percentiles[fits.status == OK] = given
-    columns = fits.columns(as_catalog(rows)) | map_columns(percentiles)
+    columns = fits.columns(as_catalog(rows)) | map_columns(for_every_row(fits, given))
     columns = columns | {"status": columns["status"].astype(STATUS)}
     columns |= {"id": rows["id"], "row": rows["row"]}
     records = np.empty(len(rows), [(name, values.dtype) for name, values in columns.items()])

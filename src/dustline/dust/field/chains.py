@@ -31,7 +31,8 @@ class Layers(NamedTuple):
         Unlike E at the node itself, that shows where between two nodes a cloud lies.
         """
         behind = np.arange(segments + 1, dtype=f32) - self.distance[..., None] * segments
-        return self._summed(np.clip(behind + 0.5, 0, 1), pixel)
+        nodes = self._summed(np.clip(behind + 0.5, 0, 1), pixel)
+        return np.maximum.accumulate(nodes, axis=-1)  # a product of matrices may round them apart
 
     def _summed(self, shares: np.ndarray, pixel: int | slice) -> np.ndarray:
         if isinstance(pixel, slice):

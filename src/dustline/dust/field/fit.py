@@ -13,7 +13,7 @@ from dustline.dust.judging import KEPT_DRAWS
 from dustline.dust.stars import Pixel
 from dustline.model.stellar import Model
 
-_TURNS, _PATCHY_DRAWS = 4, 3
+_TURNS, _PATCHY_TURNS, _PATCHY_DRAWS = 4, 2, 3
 _CONVERGED_PERCENT = 95  # of the pixels: the last few would take as long again
 _LEAST_BEFORE_GIVING_UP = 400  # sweeps
 _HOPELESS = 3.0  # chains stop if they would need this many times `max_sweeps`
@@ -54,11 +54,8 @@ def fit_field(
         layers = Layers(*map(np.hstack, zip(layers, more[0], strict=True)))
         ln_like, done = np.hstack([ln_like, more[1]]), done + sweeps
         if ln_like.shape[1] > 2 * KEPT_DRAWS:
-            layers, ln_like, stride = (
-                Layers(*(x[:, ::2] for x in layers)),
-                ln_like[:, ::2],
-                2 * stride,
-            )
+            layers = Layers(*(x[:, ::2] for x in layers))
+            ln_like, stride = ln_like[:, ::2], 2 * stride
     return Field(patch, layers, ln_like)
 
 
@@ -84,5 +81,5 @@ def burn_in(chains: Chains, patch: Patch, sweeps: int) -> None:
         profiles = chains.layers.in_cells(cells)
         if turn < _TURNS - 1:
             patch.learn_density(profiles, warily=not turn)
-        if turn < 2:
+        if turn < _PATCHY_TURNS:
             patch.learn_patchiness(profiles[:_PATCHY_DRAWS])

@@ -48,7 +48,14 @@ class Tables(NamedTuple):
 def place_of(tables: Tables, pixel: int, ebv: float) -> int:
     """Among the columns, in ticks."""
     ln = log32(f32(1) + f32(min(ebv, tables.ebv_max[pixel])) * f32(1 / COLUMN_EBV))
-    return np.int64(ln * f32(_TICKS / tables.column_step) + f32(_TICKS / 2 + 0.5))
+    return int(ln * f32(_TICKS / tables.column_step) + f32(_TICKS / 2 + 0.5))
+
+
+@borrowing
+def _outer_weights(place: int) -> tuple[float, float]:
+    """Of the first and the last of the three columns about a place. The three add up to 1."""
+    x = f32(place % _TICKS) * f32(1 / _TICKS)
+    return f32(0.5) * (f32(1) - x) ** 2, f32(0.5) * x * x
 
 
 @borrowing
@@ -60,13 +67,8 @@ def add_stretch(
     """
     first, lanes = tables.first[pixel], tables.first[pixel + 1] - tables.first[pixel]
     width = lanes * tables.rows
-    x, y = f32(new % _TICKS) * f32(1 / _TICKS), f32(old % _TICKS) * f32(1 / _TICKS)
-    a, c, total = f32(0.5) * (f32(1) - x) ** 2, f32(0.5) * x * x, f32(1)
-    a_old, c_old, together = (
-        f32(0.5) * (f32(1) - y) ** 2,
-        f32(0.5) * y * y,
-        old // _TICKS == new // _TICKS,
-    )
+    (a, c), (a_old, c_old), total = _outer_weights(new), _outer_weights(old), f32(1)
+    together = old // _TICKS == new // _TICKS  # then one pass over the three columns does both
     if together:
         a, c, total = a - a_old, c - c_old, f32(0)
     for turn in range(1 if together or old < 0 else 2):
@@ -92,10 +94,8 @@ def along(tables: Tables, pixel: int, ebv: np.ndarray, by_row: bool) -> np.ndarr
             for end in range(1, each + 1):
                 value = ebv[d, row * each + start]
                 if end == each or ebv[d, row * each + end] != value:
-                    place = place_of(tables, pixel, value)
-                    add_stretch(
-                        tables, pixel, row + start / each, row + end / each, -1, place, into
-                    )
+                    near, far = row + start / each, row + end / each
+                    add_stretch(tables, pixel, near, far, -1, place_of(tables, pixel, value), into)
                     start = end
     return sums.reshape(len(ebv), sums.shape[1], 2, lanes)
 

@@ -53,7 +53,7 @@ def move_pixels(
                 factor = 1 + (leap if rng.random() < 0.5 else -leap) / dust[k, p]
                 if not 0 < factor < 1e30:
                     continue
-                change = np.float64(log32(factor))
+                change = float(log32(factor))
             else:
                 k, other = walker.order[n % layers], partner_of(walker, n % layers, 1, rng)
                 change = draw_stride(least, _STRIDE, rng)
