@@ -146,3 +146,12 @@ def test_the_reliable_range_ends_near_the_last_stars(default_model):
         profile = fit(as_catalog(table, model), model, rng)
         beyond.append(profile.reliable[1] - np.sort(table["true_mu"])[-5])
     assert abs(np.mean(beyond)) < 0.6
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_star_in_front_of_the_grid_spoils_nothing(default_model):
+    """It is the 65th, and so alone in the last of its tables' blocks."""
+    catalog = with_parallaxes(default_model, clouds([(8, 0.4)]), 65)
+    catalog.parallax[0] = 60
+    profile = fit(catalog, default_model, np.random.default_rng(0))
+    assert np.median(profile.samples[:, 14]) == pytest.approx(0.4, abs=0.08)

@@ -25,6 +25,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import lognorm
 
+from dustline.dust.field.tables import LEAST_LISTED
 from dustline.dust.scatter import Scatter
 
 
@@ -49,8 +50,9 @@ def ln_likelihood(
 
     follows = line_integral(surfaces) * (mu[1] - mu[0])
     if detections is not None:
+        least = LEAST_LISTED * detections.mean(axis=2) @ density
         # D is scaled to give 1 on average over profiles of constant E, so that f keeps its meaning.
-        follows /= line_integral(detections) / detections.sum(axis=1).mean(axis=1)
+        follows /= (line_integral(detections) + least) / detections.sum(axis=1).mean(axis=1)
     return float(np.log(follows + outlier).sum())
 
 

@@ -58,7 +58,9 @@ class Patch:
         # Over profiles of constant E, ∫ D dμ is 1 on average, so that f keeps its meaning.
         mean = _between(table @ to_listing(pixel.grid, table.shape[2]).mean(axis=1), place)
         weight /= np.sum(weight * mean, axis=1, keepdims=True) + 1e-25
-        return Listed(table, place, weight.astype(f32), (weight * mean).astype(f32))
+        share = weight * mean
+        share[:, -1] += 1 - share.sum(axis=1).clip(max=1)  # for a parallax that is off the grid
+        return Listed(table, place, weight.astype(f32), share.astype(f32))
 
     def _fill(self, p: int) -> np.ndarray:
         scatter = scatter_of(self.model, self.patchiness[p])

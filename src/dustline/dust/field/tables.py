@@ -16,7 +16,9 @@ from dustline.stars.surfaces import Grid, Surfaces
 
 _COLUMN_STEPS = (0.04, 0.12)  # the least and the most; between them it follows the scatter
 _LISTING_STEP = 0.06  # D is computed at these steps in ln(E + COLUMN_EBV)
-_LEAST_LISTED = 1e-5  # of a star's mean D: no wall hides every star that it might have been
+# Of a star's D on average over E. Stars that are seen behind a wall would else count as its holes,
+# however few of those it has.
+LEAST_LISTED = 0.01
 _NEGLIGIBLE = 1e-3  # a star's nearest rows are left out while its S and D add up to less
 
 
@@ -116,9 +118,7 @@ def fill(
     stars = nearest.argsort(kind="stable")
     tables.reach[pixel] = PAIRS * np.ceil((~absent).sum(axis=0) / PAIRS)
     tables.floor[tables.first[pixel] :][: len(stars)] = floor[stars]
-    _fill(
-        own, table, listed.place, listed.weight, stars, tables.reach[pixel], tables.of_pixel(pixel)
-    )
+    _fill(own, table, *listed[1:], stars, tables.reach[pixel], tables.of_pixel(pixel))
     return stars.argsort()
 
 
@@ -128,15 +128,15 @@ def _fill(
     table: np.ndarray,
     place: np.ndarray,
     weight: np.ndarray,
+    share: np.ndarray,
     stars: np.ndarray,
     reach: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    least = f32(_LEAST_LISTED / len(reach))
     for row in range(len(reach)):
         for lane, s in enumerate(stars[: reach[row]]):
             near = min(int(place[s]), len(table) - 2)
-            upper = f32(place[s] - near)
+            upper, least = f32(place[s] - near), f32(LEAST_LISTED) * share[s, row]
             for c in range(u64(len(out))):
                 low, high = table[near, row, c], table[near + 1, row, c]
                 out[c, row, lane, 0] = shorten(own[s, row, c])
