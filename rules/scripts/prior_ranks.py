@@ -1,4 +1,7 @@
-"""Simulation-based calibration: the rank of the truth at each node, one row a pixel."""
+"""Simulation-based calibration: the rank of the truth at each node, in two rows a pixel.
+
+The second says which nodes are reliable.
+"""
 
 from functools import partial
 
@@ -13,4 +16,6 @@ from dustline.paper.validation.mocks import prior_ranks, without_systematics
 job = Job()
 model, count = without_systematics(load_model(job.settings)), job.settings.validation.ranks
 ranks = repeat(partial(prior_ranks, model), "ranks", count, job.settings.seed, job.threads)
-write_csv(job.output[0], [node_moduli(model).tolist(), *(row.tolist() for row in ranks)])
+write_csv(
+    job.output[0], [node_moduli(model).tolist(), *(row.tolist() for two in ranks for row in two)]
+)

@@ -11,7 +11,7 @@ BINS = 10
 
 job = Job()
 table = np.loadtxt(job.input.ranks[0], delimiter=",")
-mu, ranks = table[0], table[1:]
+mu, ranks, reliable = table[0], table[1::2], table[2::2] > 0
 low, high = stats.binom.interval(0.95, len(ranks), 1 / BINS)
 
 style.use()
@@ -22,6 +22,8 @@ for axes, wanted in zip(panels.flat, range(6, 17, 2), strict=True):
     counts, edges = np.histogram(ranks[:, node] + 1e-9, BINS, (0, 1 + 2e-9))
     axes.axhspan(low, high, color=style.GREEN, alpha=0.25, lw=0, label="95% range of a bin")
     axes.stairs(counts, edges, baseline=None, color="black", lw=2, label=f"{len(ranks)} pixels")
+    trusted, _ = np.histogram(ranks[reliable[:, node], node] + 1e-9, edges)
+    axes.stairs(trusted, edges, fill=True, color="grey", alpha=0.5, label="those that are reliable")
     axes.set_title(
         rf"$\mu = {mu[node]:g}$;  $\chi^2$ test, $p = {stats.chisquare(counts).pvalue:.2f}$"
     )

@@ -136,7 +136,7 @@ def test_the_nodes_keep_a_clouds_distance(distance, segments):
     assert 1 - np.trapezoid(nodes, dx=1 / segments) == pytest.approx(distance, abs=1e-5)
 
 
-def test_the_reliable_range_ends_near_the_last_stars(default_model):
+def test_the_reliable_range_does_not_pass_the_last_stars(default_model):
     """Without parallaxes, the tails of the giants' distances reach a magnitude farther."""
     dust = scattered(lambda mu: 3 * (1 - np.exp(-(10 ** (mu / 5 - 2)) / 5)))
     model, beyond = load_model(default_model.settings.changed({"profile.max_sweeps": 50})), []
@@ -145,7 +145,7 @@ def test_the_reliable_range_ends_near_the_last_stars(default_model):
         table = table[table["g"] < 20][:300]
         profile = fit(as_catalog(table, model), model, rng)
         beyond.append(profile.reliable[1] - np.sort(table["true_mu"])[-5])
-    assert abs(np.mean(beyond)) < 0.6
+    assert -1.5 < np.mean(beyond) < 0
 
 
 @pytest.mark.filterwarnings("error")

@@ -294,13 +294,15 @@ def sample_shape(index):
 
 
 def ln_increments(dust):
-    """Of each sample, in the last segments. No star is that far, so they follow the prior."""
-    return np.log(np.diff(dust["samples"][0, :, -4:].astype(float)) + 1e-12)
+    """Of the samples with dust in the last segments. No star is that far, so it is the prior's."""
+    rise = np.ptp(dust["samples"][0, :, -3:].astype(float), axis=1)
+    return np.log(rise[rise > 0] if rise.any() else 1e-12)
 
 
 def ln_foreground(dust):
-    """E at the first node. No star is that near, so it too follows the prior."""
-    return np.log(dust["samples"][0, :, 0].astype(float) + 1e-44)
+    """Of those with dust at the first node. No star is that near, so it too is the prior's."""
+    ebv = dust["samples"][0, :, 0].astype(float)
+    return np.log(ebv[ebv > 0])
 
 
 def typical(measure):

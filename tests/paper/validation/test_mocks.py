@@ -43,14 +43,14 @@ HIDDEN = pytest.mark.xfail(strict=True, reason="too low where the dust hides all
 @pytest.mark.parametrize("node", [8, 14, pytest.param(20, marks=HIDDEN)])
 @pytest.mark.long
 def test_the_truth_takes_any_rank(ranks, node):
-    assert stats.kstest(ranks[:, node], "uniform").pvalue > 0.003
+    assert stats.kstest(ranks[:, 0, node], "uniform").pvalue > 0.003
 
 
 @pytest.mark.long
 def test_the_band_has_the_width_of_the_truths_scatter(ranks):
-    # So few pixels hide a wrong width from that test, so the nodes from μ = 6 to 16 are pooled.
+    # So few pixels hide a wrong width from that test, so the reliable nodes are pooled.
     # A band of half the true width would hold 38% and 67%, and one of twice the width 95% and 100%.
-    from_middle = abs(ranks[:, 4:25] - 0.5)
+    from_middle = abs(ranks[:, 0][ranks[:, 1] > 0] - 0.5)
     assert np.mean(from_middle < 0.34) == pytest.approx(0.68, abs=0.15)
     assert np.mean(from_middle < 0.475) > 0.85
 

@@ -13,6 +13,7 @@ from dustline.dust.field.walker import walker_of
 from dustline.kernels.maths import f32
 
 _MOST_EBV = 1e3  # of a layer that is kept: far past any grid
+_LAG = 30.0  # in ln L, whose mean differs by a few between chains in one mode
 
 
 class Layers(NamedTuple):
@@ -63,6 +64,13 @@ class Chains:
     @property
     def layers(self) -> Layers:
         return Layers(f32(self.distance / self.rows), f32(np.minimum(self.dust, _MOST_EBV)))
+
+    def settle(self, tables: Tables, powers: np.ndarray) -> None:
+        """Advance, and restart from the best chain those that are stuck in a negligible mode."""
+        if len(powers):
+            ln_like = self.advance(tables, powers)[1][:, -1 - len(powers) // 8 :].sum(2).mean(1)
+            stuck, best = ln_like < ln_like.max() - _LAG, ln_like.argmax()
+            self.distance[stuck], self.dust[stuck] = self.distance[best], self.dust[best]
 
     def advance(
         self, tables: Tables, powers: np.ndarray, every: int = 1

@@ -77,7 +77,7 @@ def burn_in(chains: Chains, patch: Patch, sweeps: int) -> None:
     patch.learn_density(chains.layers.in_cells(cells), warily=True)
     chains.advance(patch.tables, np.geomspace(start, 1, 2 * n))
     for turn, powers in enumerate(np.array_split(np.ones(sweeps - 3 * n), _TURNS)):
-        chains.advance(patch.tables, powers)
+        chains.settle(patch.tables, powers)
         profiles = chains.layers.in_cells(cells)
         if turn < _TURNS - 1:
             patch.learn_density(profiles, warily=not turn)

@@ -83,7 +83,7 @@ def patchy(curve: Curve, scatter: Scatter, ebv_max: float) -> Reddening:
 
 def prior_ranks(model: Model, direction: Direction, rng: np.random.Generator) -> np.ndarray:
     """Simulation-based calibration of a patch whose dust is drawn from the prior: at each node, the
-    share of samples below the truth, in the first pixel.
+    share of samples below the truth, in the first pixel, and whether the node is reliable.
     """
     grid, field, segments = (
         model.settings.grid,
@@ -107,9 +107,12 @@ def prior_ranks(model: Model, direction: Direction, rng: np.random.Generator) ->
         catalog = as_catalog(draw_stars(model, l, b, STARS // 2, dust, rng), model)
         pixel = usable_stars(catalog, infer_stars(catalog, model, keep_surfaces=True))
         pixels.append(pixel._replace(width_deg=_PIXEL_DEG))
-    samples = fit_profiles(pixels, 1, model, rng)[0].samples
-    excess = samples - np.minimum(truth.at_nodes(segments, 0), grid.ebv_max)
-    return (excess < 0).mean(axis=0) + rng.random() * (excess == 0).mean(axis=0)
+    (profile,) = fit_profiles(pixels, 1, model, rng)
+    excess = profile.samples - np.minimum(truth.at_nodes(segments, 0), grid.ebv_max)
+    ranks = (excess < 0).mean(axis=0) + rng.random() * (excess == 0).mean(axis=0)
+    return np.array(
+        [ranks, (profile.mu >= profile.reliable[0]) & (profile.mu <= profile.reliable[1])]
+    )
 
 
 def band_coverage(
