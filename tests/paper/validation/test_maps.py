@@ -60,10 +60,11 @@ def test_m29(m29, quantity):
     assert low <= m29[quantity] <= high
 
 
+@MISSED
 @pytest.mark.long
-def test_m29s_distances_are_as_far_off_as_the_docs_say(m29):
-    """They miss their aim by less than the chains' noise, so the aim would be a coin toss."""
-    assert m29["offset"] == pytest.approx(-0.15, abs=0.03)
+def test_m29s_distances(m29):
+    low, high = maps.AIMS["m29"]["offset"]
+    assert low <= m29["offset"] <= high
 
 
 @pytest.fixture(scope="module")
