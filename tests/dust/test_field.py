@@ -64,6 +64,20 @@ def test_the_sampler_agrees_with_importance_sampling(power):
             assert weighted_cdf(theirs, weights, at) == pytest.approx(found, abs=0.035)
 
 
+@pytest.mark.parametrize(
+    ("ln_like", "sources"),
+    [([0, -200, -5, -10], [0, 0, 2, 3]), ([-50, 0, -45, -60], [0, 1, 2, 3])],
+)
+def test_only_a_chain_far_behind_most_is_restarted(default_model, monkeypatch, ln_like, sources):
+    prior = field_prior(default_model, CENTRES, WIDTHS, 30)
+    chains = Chains(prior, 5, 4, np.random.default_rng(0))
+    before, ln_like = chains.layers, np.tile(np.reshape(ln_like, (4, 1, 1)), (1, 16, 1))
+    monkeypatch.setattr(chains, "advance", lambda *_: (None, ln_like))
+    chains.settle(None, np.ones(16))
+    for now, then in zip(chains.layers, before, strict=True):
+        np.testing.assert_array_equal(now, then[sources])
+
+
 def with_parallaxes(model, dust, n, err=0.05):
     rng = np.random.default_rng(0)
     table = draw_stars(model, 90, 10, n, dust, rng)

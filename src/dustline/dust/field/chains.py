@@ -66,11 +66,15 @@ class Chains:
         return Layers(f32(self.distance / self.rows), f32(np.minimum(self.dust, _MOST_EBV)))
 
     def settle(self, tables: Tables, powers: np.ndarray) -> None:
-        """Advance, and restart from the best chain those that are stuck in a negligible mode."""
+        """Advance, and restart a chain that lags far behind most, from one of the better ones.
+
+        Were all held to the best, they would soon be its copies, and R-hat would test nothing.
+        """
         if len(powers):
             ln_like = self.advance(tables, powers)[1][:, -1 - len(powers) // 8 :].sum(2).mean(1)
-            stuck, best = ln_like < ln_like.max() - _LAG, ln_like.argmax()
-            self.distance[stuck], self.dust[stuck] = self.distance[best], self.dust[best]
+            order, stuck = ln_like.argsort(), np.sum(ln_like < np.median(ln_like) - _LAG)
+            for state in (self.distance, self.dust):
+                state[order[:stuck]] = state[order[::-1][:stuck]]
 
     def advance(
         self, tables: Tables, powers: np.ndarray, every: int = 1
