@@ -91,6 +91,11 @@ def test_a_cut_in_colour_is_announced_once(even_cloud, tmp_path, caplog):
         assert sum("end sharply" in x and "g - r" in x for x in caplog.messages) == times
 
 
+def test_the_turn_off_of_a_few_stars_is_not_announced_as_a_cut(even_cloud, tmp_path, caplog):
+    make_map(even_cloud[:100], tmp_path, settings=SHORT)
+    assert not any("end sharply" in x for x in caplog.messages)
+
+
 @pytest.mark.parametrize(
     ("options", "idle"),
     [

@@ -13,7 +13,7 @@ import healpy
 import numpy as np
 
 from dustline.dust.feedback import given_a_map
-from dustline.dust.field.cuts import colour_cuts
+from dustline.dust.field.cuts import FEWEST_TO_BE_SURE, colour_cuts
 from dustline.dust.pixel import fit_stars
 from dustline.dust.profile import Profile, fit_profiles
 from dustline.dust.scatter import Patchiness, has_selection
@@ -94,7 +94,7 @@ def fit_patch(
             shown.append(Shown(_pixel_record(nside, index, profile), stack, pixel.grid))
             used = np.concatenate(records)["status"] == OK.encode()
             starred.append(starred_cells(nside, rows["cell"][used]))
-    if wanted and has_selection(model):
+    if has_selection(model) and sum(len(pixel.stars) for pixel in pixels) >= FEWEST_TO_BE_SURE:
         found = colour_cuts(Catalog.concatenate([pixel.stars for pixel in pixels]))
         cuts = {" - ".join(model.survey.bands[k] for k in sorted(cut[:2])) for cut in found}
     return FittedPatch(np.concatenate(stars), shown, starred, cuts)
