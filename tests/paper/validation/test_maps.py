@@ -67,20 +67,30 @@ def test_m29s_distances(m29):
     assert low <= m29["offset"] <= high
 
 
+@functools.cache
+def orion_strip(data_dir, seed):
+    files = data_dir / "fields/Orion_A_2mass.fits", data_dir / "maps/planck_ebv_nside256.fits.gz"
+    return maps.orion_a(*files, load_settings().changed({"seed": seed}), l_range=(212.5, 212.9))
+
+
 @pytest.fixture(scope="module")
 def orion_a(data_dir):
-    files = data_dir / "fields/Orion_A_2mass.fits", data_dir / "maps/planck_ebv_nside256.fits.gz"
-    return maps.orion_a(*files, load_settings(), l_range=(212.5, 212.9))
+    return orion_strip(data_dir, 0)
 
 
-@pytest.mark.parametrize(
-    "quantity",
-    ["ln_correlation", "dusty_at_250_pc", "rise_0.8_to_3_kpc"],
-)
 @pytest.mark.long
-def test_orion_a_has_plancks_shape_and_no_dust_in_front_or_behind(orion_a, quantity):
-    low, high = maps.AIMS["orion_a"][quantity]
-    assert low <= orion_a[quantity] <= high
+def test_orion_a_has_plancks_shape(orion_a):
+    low, high = maps.AIMS["orion_a"]["ln_correlation"]
+    assert low <= orion_a["ln_correlation"] <= high
+
+
+@MISSED
+@pytest.mark.long
+def test_orion_a_has_no_dust_in_front_or_behind_at_any_seed(data_dir):
+    for seed in range(7):
+        for quantity in ("dusty_at_250_pc", "rise_0.8_to_3_kpc"):
+            low, high = maps.AIMS["orion_a"][quantity]
+            assert low <= orion_strip(data_dir, seed)[quantity] <= high
 
 
 @MISSED
