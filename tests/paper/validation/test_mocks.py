@@ -38,9 +38,7 @@ def ranks(default_model):
     return np.array(trials(mocks.prior_ranks, default_model, 48))
 
 
-HIDDEN = pytest.mark.xfail(
-    strict=True, reason="too low far away: the density is held at one estimate"
-)
+HIDDEN = pytest.mark.xfail(strict=True, reason="too low far away: see docs/validation.md")
 
 
 @pytest.mark.parametrize("node", [8, 14, pytest.param(20, marks=HIDDEN)])

@@ -10,7 +10,7 @@ from dustline.model.photometry import Catalog
 _SHARP = 2 / 3  # twice what an even spread of colours gives, since a cut is often on a slope
 _FEWEST_AT_A_CUT = 16
 _LEAST_SHARE = 0.9  # of the stars have a colour that was cut: those that lack it go too
-# Among fewer stars the turn-off often passes for a cut. To allow for that one does no harm.
+# Among fewer stars the turn-off often passes for a cut, so a cut is modelled but not announced.
 FEWEST_TO_BE_SURE = 500
 
 
