@@ -24,9 +24,10 @@ for axes, wanted in zip(panels.flat, range(6, 17, 2), strict=True):
     axes.stairs(counts, edges, baseline=None, color="black", lw=2, label=f"{len(ranks)} pixels")
     trusted, _ = np.histogram(ranks[reliable[:, node], node] + 1e-9, edges)
     axes.stairs(trusted, edges, fill=True, color="grey", alpha=0.5, label="those that are reliable")
-    axes.set_title(
-        rf"$\mu = {mu[node]:g}$;  $\chi^2$ test, $p = {stats.chisquare(counts).pvalue:.2f}$"
-    )
+    p = stats.chisquare(counts).pvalue
+    verdict = "< 0.01" if p < 0.01 else f"= {p:.2f}"
+    axes.set_title(rf"$\mu = {mu[node]:g}$;  $\chi^2$ test, $p {verdict}$")
+    axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
     axes.set(xlim=(0, 1), ylim=(0, max(1.6 * high, 1.1 * counts.max(), axes.get_ylim()[1])))
 panels[0, 0].legend(loc="upper left")
 panels[1, 1].set_xlabel("share of the samples below the true reddening")

@@ -40,8 +40,12 @@ class Tables(NamedTuple):
     def splines(self, pixel: int, ebv: np.ndarray) -> np.ndarray:
         """The weight of each column at each E, along a new last axis."""
         place = np.log1p(np.minimum(ebv, self.ebv_max[pixel]) / COLUMN_EBV) / self.column_step
-        x = abs(place[..., None] + 1 - np.arange(self.columns))
-        return np.where(x < 0.5, 0.75 - x**2, np.maximum(1.5 - x, 0) ** 2 / 2).astype(f32)
+        return quadratic_spline(place[..., None] + 1 - np.arange(self.columns))
+
+
+def quadratic_spline(x: np.ndarray) -> np.ndarray:
+    """The B-spline about 0 whose knots are 1 apart."""
+    return np.where(abs(x) < 0.5, 0.75 - x**2, np.maximum(1.5 - abs(x), 0) ** 2 / 2).astype(f32)
 
 
 @borrowing

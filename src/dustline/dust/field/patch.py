@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dustline.dust.field import listing
+from dustline.dust.field.density import fit_density
 from dustline.dust.field.likelihood import along
 from dustline.dust.field.tables import (
     Listed,
@@ -23,9 +24,6 @@ from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
 from dustline.stars.posterior import parallaxes
 
-_DENSITY_ROUNDS = 20
-_FARTHEST = 0.2  # share of the stars, among which even a wary estimate may fall freely
-_LAST_STAR = 0.5  # the density fades to nothing where fewer stars than this lie behind
 _WIDTHS = np.linspace(-1, 1, 9)  # powers of profile.scatter_range
 _STRAYS = np.array([1 / 100, 1 / 20, 1 / 4, 1, 2.5, 6])
 
@@ -91,37 +89,11 @@ class Patch:
         return np.bincount(np.sum(nearer < nearer[-1] / 2, axis=0), nearer[-1], len(nearer))
 
     def learn_density(self, ebv: np.ndarray, warily: bool = False) -> None:
-        """Set n to the stars found in each row over those that the Galactic model expects there.
-
-        That is expectation-maximisation under a gamma prior: of the patch's n about 1, and of each
-        pixel's about the patch's. Early estimates are made `warily`, at most 1σ under their mean:
-        along profiles that follow the holes of a dense cloud, most stars would seem missing.
-        """
         sigma = self.model.settings.profile.density_sigma
-        if not (self.tables.selection and sigma):
-            return
-        parts = []
-        for p in self._all:
-            rows = self._along(p, ebv[:, p], True, True)
-            parts.append((rows / rows[:, :, 1:].sum(axis=1, keepdims=True)).mean(axis=0))
-        density, weight = np.ones_like(self.tables.density), f32(sigma**-2)
-        found, expected = np.empty((2, *density.shape), f32)
-        for _ in range(_DENSITY_ROUNDS):
-            for p, (rows, floor) in enumerate(zip(parts, self.floors, strict=True)):
-                own, listed = density[p] @ rows[:, 0], density[p] @ rows[:, 1]
-                per_star = 1 / (own + floor * listed)
-                found[p] = density[p] * (rows[:, 0] @ per_star)
-                expected[p] = rows[:, 1] @ (own * per_star / listed)
-            shared = (found.sum(axis=0) + weight) / (expected.sum(axis=0) + weight)
-            density = shared * (found + weight) / (shared * expected + weight)
-        if warily:
-            mean = np.exp(np.average(np.log(density), weights=found + 1e-9, axis=1, keepdims=True))
-            in_bulk = found.sum(axis=0)[::-1].cumsum()[::-1] > _FARTHEST * found.sum()
-            density = np.maximum(density, mean * np.exp(-sigma) * in_bulk)
-        # That no star lies behind some distance says nothing of the dust there.
-        behind = found[:, ::-1].cumsum(axis=1)[:, ::-1] / _LAST_STAR
-        behind[found.sum(axis=1) < 2 * _LAST_STAR] = 1
-        self.tables.density[:] = density * np.where(behind > 1e-3, np.minimum(behind, 1), 0)
+        if self.tables.selection and sigma:
+            parts = (self._along(p, ebv[:, p], True, True) for p in self._all)
+            stars = [(x / x[:, :, 1:].sum(axis=1, keepdims=True)).mean(axis=0) for x in parts]
+            self.tables.density[:] = fit_density(self.mu, stars, self.floors, sigma, warily)
 
     def learn_patchiness(self, ebv: np.ndarray) -> None:
         """Give each pixel its likeliest width of the scatter and share of stray stars.
