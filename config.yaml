@@ -56,11 +56,13 @@ metallicity:                 # its prior: §4.2.2, Table 2
 population:                  # docs/model.md cites the sizes
   every_age: true            # stars of every age, in place of the paper's one old population
   mr_min: -6.0               # the brightest star
-  mr_max: 18.0               # the faintest
+  mr_max: 20.0               # the faintest
   mr_step: 0.05              # spacing of the grid engine's templates in Mr
   feh_step: 0.1              # and in [Fe/H]
   mr_scatter: 0.2            # mag about a template, the same in all bands
   colour_scatter: 0.01       # mag about a template, in each band apart
+  log_teff_scatter: 0.005    # dex about a template; widens teff alone
+  logg_scatter: 0.1          # likewise, for logg
   binary_fraction: 0.35      # of dwarfs, with uniform mass ratios
   binary_mr_min: 3.5         # brighter stars outshine a companion
   mass_luminosity_slope: 5.0  # a companion's light is its mass ratio to this
@@ -73,6 +75,12 @@ extinction:                  # how dust dims each band
   nside: 64                  # of the cells that each have one R_V in a map
   stars: 600                 # the most stars that measure a cell's R_V
   zero_point_error: 0.01     # mag in each band, allowed for in R_V's error
+
+ebv_prior:                   # in `stars`: a broad prior on E about that of profile.disc
+  use: true                  # else it is flat, as in the paper and in every map
+  ln_sigma: 0.7              # the width of Student's t in ln(E + floor)
+  degrees: 6.0               # its degrees of freedom
+  floor: 0.02                # mag: an E below this is as good as none
 
 grid:                        # the surface p(mu, E) of each star
   mu_min: 4.0                # the nearest distance modulus
@@ -117,7 +125,7 @@ profile:                     # reddening along a sightline: §5.3
   ln_increment_sigma: 2.0    # its width
   systematics:               # errors that all stars share
     use: true                # whether a map's samples include them
-    ebv: 0.03                # mag, from the zero points and the templates' colours
+    ebv: 0.046               # mag, from the zero points and the templates' colours
     ebv_share: 0.03          # of E, from the law at a known R_V
     mu: 0.12                 # mag, from the templates' luminosities
   disc:                      # the disc prior
@@ -146,6 +154,12 @@ map:                         # pixels and tiles
   part_mb: 256.0             # of a file, that one of the workflow's jobs reads
   star_table: fits           # or parquet: a folder, for large runs
   region: null               # [l, b, radius] in degrees: only these rows are mapped
+
+cluster:                     # `dustline cluster`
+  membership: null           # the column of each row's chance of it; null finds it
+  stars: 1000                # the most that measure what the members share
+  parallax_floor_mas: 0.011  # the error that its parallaxes share (Vasiliev & Baumgardt 2021)
+  feh_error: 0.15            # the templates' in its [Fe/H]
 
 calibration:                 # the shipped fits; `./run calibration` rebuilds them from the data
   main_sequence:             # Ivezić et al. (2008), lowest power first
@@ -214,6 +228,8 @@ presets:
       binary_fraction: 0.0
     extinction:
       law: paper
+    ebv_prior:
+      use: false
     grid:
       deepen: false
     map:

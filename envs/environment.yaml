@@ -26,4 +26,5 @@ dependencies:
   - tqdm >=4.66
   - pip
   - pip:
+      - astro-sedpy >=0.4.1
       - gaiadr3-zeropoint >=0.1.0

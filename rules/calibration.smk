@@ -10,6 +10,22 @@ RIDGE_LINES = [
         "Pal12",
     ]
 ]
+OPEN_CLUSTERS = {
+    "Praesepe": "clusters/praesepe.csv",
+    "NGC_2360": "clusters/NGC_2360.csv",
+    "NGC_2477": "clusters/NGC_2477.csv",
+    "NGC_3960": "clusters/NGC_3960.csv",
+    "M67": "clusters/NGC_2682.fits",
+    "NGC_188": "clusters/ngc188.csv",
+}
+STANDARDS = [
+    *OPEN_CLUSTERS.values(),
+    "clusters/praesepe_dr3.csv",
+    "models/parsec_ps1_solar.dat",
+    "spectroscopy/green2020_test_data_small.h5",
+    *(f"stars/{x}" for x in ("carmenes_m_dwarfs.csv", "kepler_giants.fit", "apogee_giants.fits")),
+]
+OF_STANDARDS = settings(*PROFILE, "ebv_prior", "cluster", "calibration", preset=None)
 REAL_PAIR = [PAPER["completeness"][key] for key in ("stripe82", "ps1")]
 if any(REAL_PAIR) and not all(REAL_PAIR):
     print("dustline: set both completeness.stripe82 and completeness.ps1", file=sys.stderr)
@@ -22,6 +38,7 @@ rule calibration:
         f"{OUT}/calibration/templates.json",
         f"{OUT}/calibration/luminosity_function.txt",
         f"{OUT}/calibration/census.npz",
+        f"{OUT}/calibration/corrections.json",
         f"{OUT}/calibration/beside_authors.png",
     localrule: True
 
@@ -69,7 +86,6 @@ rule census:
         isochrones=[DATA / "models/parsec_ugriz.dat", DATA / "models/parsec_ps1_solar.dat"],
         synthetic=DATA / "models/model_grid_CK04.dat",
         dwarfs=DATA / "models/mamajek_dwarfs.txt",
-        spectra=DATA / "spectroscopy/green2020_test_data_small.h5",
     output:
         census=f"{OUT}/calibration/census.npz",
         filters=f"{OUT}/calibration/filters.json",
@@ -78,9 +94,26 @@ rule census:
     conda:
         ENV
     params:
-        settings=settings("calibration", "galaxy", "extinction"),
+        settings=settings("calibration", "galaxy"),
     script:
         "scripts/census.py"
+
+
+rule corrections:
+    input:
+        code=code("corrections"),
+        census=rules.census.output.census,
+        stars=[DATA / name for name in STANDARDS],
+    output:
+        f"{OUT}/calibration/corrections.json",
+    log:
+        f"{OUT}/logs/corrections.log",
+    conda:
+        ENV
+    params:
+        settings=OF_STANDARDS,
+    script:
+        "scripts/corrections.py"
 
 
 rule beside_authors:

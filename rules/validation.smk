@@ -1,14 +1,17 @@
 # Do the error bars hold? The paper's model and the default one, side by side.
 
 BOTH_MODELS = {
-    "paper": settings(*PROFILE, "map", "validation"),
-    "default": settings(*PROFILE, "map", "validation", preset=None),
+    "paper": settings(*PROFILE, "map", "validation", "ebv_prior"),
+    "default": settings(*PROFILE, "map", "validation", "ebv_prior", "cluster", preset=None),
 }
 JUDGES = data(
     "fields/Orion_l204.7_b-19.2.h5",
     "clusters/NGC_2682.fits",
     "spectroscopy/green2020_test_data_small.h5",
     "exports/vizier_m29.csv",
+)
+JUDGED_STANDARDS = data(
+    *STANDARDS, "models/green2020_nn_model.h5", "models/green2020_theta_normalization.json"
 )
 REAL_MAPS = {
     "m29": data("exports/vizier_m29.csv", "exports/vizier_m29_gaia.tsv"),
@@ -18,6 +21,7 @@ REAL_MAPS = {
         for name in ("gaia_ngc7419", "gaia_l120", "gaia_fsr0338", "gaia_ber73")
     },
     "narrow_lists": data("clusters/NGC_2477.csv", "fields/gaia_ophiuchus.vot"),
+    "clusters": data(*OPEN_CLUSTERS.values()),
     "gaia": data(
         "exports/vizier_m29.csv",
         "exports/vizier_m29_gaia.tsv",
@@ -70,6 +74,39 @@ rule real_star_checks:
         "scripts/real_star_checks.py"
 
 
+rule left_out:
+    input:
+        code=code("left_out"),
+        stars=JUDGED_STANDARDS,
+    output:
+        f"{OUT}/validation/ladders/{{cluster}}.csv",
+    log:
+        f"{OUT}/logs/left_out/{{cluster}}.log",
+    conda:
+        ENV
+    params:
+        settings=OF_STANDARDS,
+    script:
+        "scripts/left_out.py"
+
+
+rule standard_checks:
+    input:
+        code=code("standard_checks"),
+        stars=JUDGED_STANDARDS,
+        ladders=expand(rules.left_out.output, cluster=OPEN_CLUSTERS),
+    output:
+        f"{OUT}/validation/standards.csv",
+    log:
+        f"{OUT}/logs/standard_checks.log",
+    conda:
+        ENV
+    params:
+        settings=OF_STANDARDS,
+    script:
+        "scripts/standard_checks.py"
+
+
 rule mock_checks:
     input:
         code("mock_checks"),
@@ -120,6 +157,7 @@ rule sbc:
 rule validation:
     input:
         rules.real_star_checks.output if JUDGES and IS_PAPER else [],
+        rules.standard_checks.output if JUDGED_STANDARDS and IS_PAPER else [],
         expand(rules.map_checks.output, field=JUDGED_MAPS if IS_PAPER else []),
         rules.mock_checks.output,
         rules.sbc.output,

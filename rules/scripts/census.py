@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-import numpy as np
 from job import Job
 
 from dustline.model.census import Census
-from dustline.model.extinction import terms_at
 from dustline.model.templates import load_templates
 from dustline.paper.calibration import census, colours, filters
 from dustline.paper.calibration.isochrones import read_isochrones
@@ -15,7 +13,6 @@ from dustline.paper.calibration.templates import write_fit
 job = Job()
 settings, terms = job.settings, filters.fit_filters()
 write_fit(terms, Path(job.output.filters))
-of_spectra = np.stack([terms[name] for name in terms if name.startswith(("ps1", "2mass"))], axis=1)
 observed = load_templates(job.input.templates)
 isochrones, solar = map(read_isochrones, map(Path, job.input.isochrones))
 Census(
@@ -29,7 +26,5 @@ Census(
         observed,
         Path(job.input.synthetic),
         colours.hot_dwarfs(census.solar_pairs(isochrones, solar), Path(job.input.dwarfs)),
-        Path(job.input.spectra),
-        terms_at(of_spectra, settings.extinction.r_v_mean)[0],
     ),
 ).write(Path(job.output.census))

@@ -6,7 +6,7 @@ import numpy as np
 from job import Job
 from table_files import write_csv
 
-from dustline.paper.validation import fields, maps, real_fields, surveys
+from dustline.paper.validation import clusters, fields, maps, real_fields, surveys
 
 job = Job()
 field, files, common = job.wildcards.field, map(Path, job.input.files), (job.settings, job.threads)
@@ -25,17 +25,19 @@ elif field == "narrow_lists":
     members, ophiuchus = files
     found = real_fields.narrow_lists(members, ophiuchus, *common)
 elif field == "gaia":
-    ps1, gaia, *clusters = files
+    ps1, gaia, *lists = files
     found = surveys.m29_by_survey(ps1, gaia, *common)
-    for cluster in clusters:
-        found |= surveys.open_cluster(cluster, *common)
+    for members in lists:
+        found |= surveys.open_cluster(members, *common)
+elif field == "clusters":
+    found = {name: x for path in files for name, x in clusters.open_cluster(path, *common).items()}
 else:
     stars_file, planck = files
     found = maps.orion_a(stars_file, planck, *common)
 
 rows = []
 for name, value in found.items():
-    aim = maps.AIMS.get(field, surveys.AIMS | real_fields.AIMS).get(name)
+    aim = maps.AIMS.get(field, surveys.AIMS | real_fields.AIMS | clusters.AIMS).get(name)
     verdict = [*aim, aim[0] <= value <= aim[1]] if aim else ["", "", ""]
     rows.append([name, f"{value:.4g}", *verdict, "real" if job.input.files else "simulated"])
 write_csv(job.output[0], [["quantity", "default", "aim_from", "aim_to", "met", "data"], *rows])

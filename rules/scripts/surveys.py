@@ -1,5 +1,7 @@
 """The precision of each survey, for stars of the same kind and brightness."""
 
+from itertools import cycle
+
 import numpy as np
 from astropy.table import Table
 from job import Job
@@ -28,7 +30,7 @@ figure = Figure(figsize=(style.PAGE, 6.2))
 rows = figure.subplots(2, 2, sharex=True, sharey="row")
 for row, (column, label) in zip(rows, ERRORS.items(), strict=True):
     for axes, (kind, (low, high)) in zip(row, KINDS.items(), strict=True):
-        for name, marker in zip(dict.fromkeys(stars["survey"]), "os^vDP*X", strict=False):
+        for name, marker in zip(dict.fromkeys(stars["survey"]), cycle("os^vDP*X<>h")):
             chosen = (stars["survey"] == name) & (mr > low) & (mr <= high)
             errors = binned_statistic(brightness[chosen], stars[column][chosen], median, EDGES)
             axes.plot(EDGES[:-1] + 0.5, errors.statistic, marker=marker, markersize=4, label=name)
@@ -37,6 +39,6 @@ for row, (column, label) in zip(rows, ERRORS.items(), strict=True):
         axes.label_outer()
     row[0].set_ylim(bottom=0)
 figure.suptitle("From photometry alone, without parallaxes")
-figure.legend(handles=rows[0, 0].lines, loc="outside lower center", ncols=8)
+figure.legend(handles=rows[0, 0].lines, loc="outside lower center", ncols=6)
 style.stamp_simulated(figure)
 style.save(figure, *job.output)

@@ -30,9 +30,10 @@ from dustline.maps.store import SFD_SCALE, open_map, scale_note
 from dustline.stars.tally import announce
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from dustline.catalogs.write import Output
     from dustline.model.photometry import Catalog
-    from dustline.model.stellar import Model
 
 _TABLES = (".csv", ".ecsv", ".fits")
 Bands = str | list[str] | tuple[str, ...] | None
@@ -70,6 +71,40 @@ def fit_stars(
         )
         model = arguments.model_for(settings, [source])
         return StarRun(model, file, cores, progress, surfaces, keep_columns).run(source, path, keep)
+
+
+def plot_star(
+    catalog: Any,
+    id: Any,
+    output: PathLike | None = None,
+    *,
+    dust: PathLike | None = None,
+    **options: Unpack[Options],
+) -> "Figure":
+    """Draw the star of this `id`: its magnitudes against the likeliest templates, and p(μ, E).
+
+    With `dust`, the map's profile is drawn too. The figure is written to `output`, a .png.
+    """
+    from dustline.catalogs.read import open_catalog
+    from dustline.report import star, style
+
+    source, settings = arguments.as_source(catalog), arguments.settings_for(options)
+    with nullcontext() if dust is None else open_map(Path(dust).expanduser()) as file:
+        inputs = [source] if file is None else [source, file.filename]
+        path = (
+            None
+            if output is None
+            else arguments.checked_output(output, (".png",), inputs, settings)
+        )
+        model = arguments.model_for(settings, [source])
+        with open_catalog(source, model.survey, model.settings) as opened:
+            figure = star.draw(opened.row_of(str(id)), model, file)
+    if opened.layout.mock:
+        style.stamp_simulated(figure)
+    if path:
+        style.save(figure, path)
+        log.info(f"wrote {path}")
+    return figure
 
 
 def make_map(
@@ -235,6 +270,7 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
     """
     from tqdm import tqdm
 
+    from dustline.catalogs.read import open_catalog
     from dustline.dust import cloud
     from dustline.dust.grids import even_grid
     from dustline.report import style
@@ -248,7 +284,8 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
         picture = arguments.checked_output(path.with_suffix(".png"), (".png",), [source], settings)
     model = even_grid(arguments.model_for(settings, [source]))
     cores, progress = arguments.cores_for(options), options.get("progress", True)
-    stars, simulated = _read(source, model)
+    with open_catalog(source, model.survey, model.settings) as opened:
+        stars, simulated = _without_repeats(opened.whole()), opened.layout.mock
     region = measure_field(stars, model)
     announce_laws([region], model)
     law = model.law(region.r_v, region.r_v_err)
@@ -274,6 +311,59 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
         log.info(f"wrote {path} and {picture}. {SFD_SCALE}")
     columns = {name: summary[name] for name in ("distance_pc", "ebv")}
     return Table({"percentile": [16, 50, 84], **columns}, meta=summary)
+
+
+def fit_cluster(catalog: Any, output: PathLike | None = None, **options: Unpack[Options]) -> Table:
+    """Fit what a cluster's members share, and return each row's E and chance of belonging.
+
+    `meta` is the summary. It goes to `output`, a .json, with the table and a figure beside it.
+    """
+    from dustline.catalogs.membership import read_membership
+    from dustline.catalogs.read import open_catalog
+    from dustline.catalogs.write import Output
+    from dustline.dust.cluster import fit
+    from dustline.maps.star_columns import heading
+    from dustline.report import style
+    from dustline.report.cluster import draw
+    from dustline.stars.law import announce_laws
+
+    source, settings = arguments.as_source(catalog), arguments.settings_for(options)
+    if output is not None:
+        path = arguments.checked_output(output, (".json",), [source], settings)
+        listing, picture = (
+            arguments.checked_output(path.with_suffix(x), (x,), [source], settings)
+            for x in (".csv", ".png")
+        )
+    model = arguments.model_for(settings, [source])
+    with open_catalog(source, model.survey, model.settings) as opened:
+        stars = _without_repeats(opened.whole())
+        chance = read_membership(opened, settings.cluster.membership)
+    chance = np.ones(len(stars)) if chance is None else chance
+    cluster = fit.fit_cluster(stars, chance, model, arguments.cores_for(options))
+    announce_laws([cluster.region], model)
+    announce(Counter(cluster.status.tolist()))
+    summary: dict[str, Any] = cluster.summary(model)
+    summary |= {
+        "simulated": opened.layout.mock,
+        "reddening_scale": SFD_SCALE,
+    }
+    for concern in summary["warnings"]:
+        warnings.warn(concern, stacklevel=2)
+    columns = cluster.columns(stars, model)
+    headings = [heading(name)._replace(unit="") for name in columns]
+    table = Output(headings, [list(columns.values())], len(stars), summary)
+    if output is not None:
+        figure = draw(stars, columns, summary, model)
+        if opened.layout.mock:
+            style.stamp_simulated(figure)
+        with written_aside(path) as aside:
+            aside.write_text(json.dumps(summary, indent=2) + "\n")
+            style.save(figure, picture)
+            table.write(listing)
+        for name, digits in (("distance_pc", 0), ("ebv", 3), ("a_v", 2), ("feh", 2)):
+            log.info(f"{name}: {' '.join(f'{value:.{digits}f}' for value in summary[name])}")
+        log.info(f"wrote {path}, {listing} and {picture}. {SFD_SCALE}")
+    return table.table()
 
 
 def match(
@@ -345,15 +435,10 @@ def run_paper(*args: PathLike) -> int:
     return run_workflow([str(arg) for arg in args])
 
 
-def _read(source: Any, model: "Model") -> tuple["Catalog", bool]:
-    """The catalogue, and whether it is simulated."""
-    from dustline.catalogs.read import open_catalog
+def _without_repeats(stars: "Catalog") -> "Catalog":
     from dustline.model.photometry import DUPLICATE
 
-    with open_catalog(source, model.survey, model.settings) as catalog:
-        stars = catalog.whole()
-    status = np.where(stars.duplicates(), DUPLICATE, stars.status)
-    return replace(stars, status=status), catalog.layout.mock
+    return replace(stars, status=np.where(stars.duplicates(), DUPLICATE, stars.status))
 
 
 def _write_matched(matched: "Output", path: Path, comments_in_csv: bool) -> None:

@@ -112,8 +112,22 @@ def _run(command: str, **given: Any) -> None:
         dustline.match(**given)
     elif command == "cloud":
         dustline.fit_cloud(**given)
+    elif command == "cluster":
+        dustline.fit_cluster(**given)
     else:
-        dustline.fit_stars(**given, keep=False)
+        _stars(**given)
+
+
+def _stars(plot: list[str], output: str | None, keep_columns: bool, **given: Any) -> None:
+    """The figures come first, so that a wrong id is refused before the long work."""
+    if not (output or plot):
+        raise InputError("the following arguments are required: -o/--output")
+    stem = os.path.splitext(output)[0] if output else "star"
+    for star in plot:
+        name = re.sub(r"[^\w.+-]", "_", star)
+        dustline.plot_star(id=star, output=f"{stem}_{name}.png", **given)
+    if output:
+        dustline.fit_stars(output=output, keep=False, keep_columns=keep_columns, **given)
 
 
 def _fetch(l: Any, b: Any, ra: Any, dec: Any, **given: Any) -> None:
@@ -202,7 +216,10 @@ def _parser() -> argparse.ArgumentParser:
         "field.csv -o stars.fits",
     )
     stars.add_argument("catalog", metavar="CATALOG", help=_CATALOG)
-    _add_output(stars, "FILE", "the star table: .csv, .ecsv or .fits")
+    stars.add_argument("-o", "--output", metavar="FILE", help="the table: .csv, .ecsv or .fits")
+    stars.add_argument(
+        "--plot", action="append", default=[], metavar="ID", help="draw this star, as FILE_ID.png"
+    )
     stars.add_argument(
         "--dust", metavar="MAP", help="a map in the Bayestar layout; adds mu_map_* and ebv_map_*"
     )
@@ -295,6 +312,17 @@ def _parser() -> argparse.ArgumentParser:
     cloud.add_argument("catalog", metavar="CATALOG", help=_CATALOG)
     _add_output(cloud, "FILE.json", "the result; its figure goes to FILE.png")
 
+    cluster = command(
+        "cluster",
+        "fit the distance, reddening and metallicity that a cluster's members share",
+        "Every row may be a member, unless a column of membership says otherwise.",
+        "members.csv -o cluster.json",
+    )
+    cluster.add_argument("catalog", metavar="CATALOG", help=_CATALOG)
+    _add_output(
+        cluster, "FILE.json", "the result; its stars go to FILE.csv, its figure to FILE.png"
+    )
+
     paper = command(
         "paper",
         "reproduce Green et al. (2014) in results/ of this folder",
@@ -307,7 +335,7 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument(
             "--keep-columns", action="store_true", help="put the input's own columns after ours"
         )
-    for each in (stars, map_, mock, cloud):
+    for each in (stars, map_, mock, cloud, cluster):
         _add_model_options(each, fits=each is not mock)
     return parser
 
@@ -321,8 +349,8 @@ def _add_model_options(parser: argparse.ArgumentParser, fits: bool) -> None:
     add(
         "--survey",
         metavar="NAME|FILE",
-        help="auto (default: by the columns), ps1, ps1_public, 2mass, gaia, wise, sdss, des, lsst "
-        "or a file; join several with +",
+        help="auto (default: by the columns), ps1, ps1_public, 2mass, gaia, wise, sdss, des, lsst, "
+        "vista, ukidss, skymapper, euclid or a file; join several with +",
     )
     add("--preset", metavar="paper", help="the paper's model and priors, with no additions")
     add("--templates", metavar="FILE", help="stellar templates in the format of PScolors.dat")

@@ -22,6 +22,8 @@ _OWN_WORDS = (
     (b"Fetched by dustline",),
     (b"CREATOR = 'dustline",),  # export
     (b'"stars_in_front"', b'"reddening_scale"'),  # cloud
+    (b'"n_members"', b'"reddening_scale"'),  # cluster
+    (b"p_member", b"status", b"ebv_50", b"av_50"),
     (b"row,ln_evidence,ln_evidence_max,status",),  # the workflow's evidence cut
 )
 _NAMED_BY_USERS = (".csv", ".ecsv", ".fits", ".json")

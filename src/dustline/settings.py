@@ -77,11 +77,13 @@ class MetallicitySettings(Section):
 class PopulationSettings(Section):
     every_age: bool = key(True, "stars of every age, in place of the paper's one old population")
     mr_min: float = key(-6.0, "the brightest star")
-    mr_max: float = key(18.0, "the faintest")
+    mr_max: float = key(20.0, "the faintest")
     mr_step: float = key(0.05, "spacing of the grid engine's templates in Mr", ge=0.005, le=0.5)
     feh_step: float = key(0.1, "and in [Fe/H]", ge=0.01, le=0.5)
     mr_scatter: float = key(0.2, "mag about a template, the same in all bands", ge=0, le=1)
     colour_scatter: float = key(0.01, "mag about a template, in each band apart", ge=0, le=1)
+    log_teff_scatter: float = key(0.005, "dex about a template; widens teff alone", ge=0, le=1)
+    logg_scatter: float = key(0.1, "likewise, for logg", ge=0, le=1)
     binary_fraction: float = key(0.35, "of dwarfs, with uniform mass ratios", ge=0, le=1)
     binary_mr_min: float = key(3.5, "brighter stars outshine a companion")
     mass_luminosity_slope: float = key(5.0, "a companion's light is its mass ratio to this", gt=0)
@@ -140,9 +142,16 @@ class DustDiscSettings(Section):
     ln_sigma: float = key(2.5, "the width of ln of an increment", gt=0, le=10)
 
 
+class EbvPriorSettings(Section):
+    use: bool = key(True, "else it is flat, as in the paper and in every map")
+    ln_sigma: float = key(0.7, "the width of Student's t in ln(E + floor)", gt=0, le=10)
+    degrees: float = key(6.0, "its degrees of freedom", gt=0, le=1000)
+    floor: float = key(0.02, "mag: an E below this is as good as none", ge=0.001, le=1)
+
+
 class SystematicsSettings(Section):
     use: bool = key(True, "whether a map's samples include them")
-    ebv: float = key(0.03, "mag, from the zero points and the templates' colours", ge=0, le=1)
+    ebv: float = key(0.046, "mag, from the zero points and the templates' colours", ge=0, le=1)
     ebv_share: float = key(0.03, "of E, from the law at a known R_V", ge=0, le=1)
     mu: float = key(0.12, "mag, from the templates' luminosities", ge=0, le=2)
 
@@ -191,6 +200,15 @@ class FieldSettings(Section):
     patch_stars: int = key(
         16_000, "the most usable rows of a patch, which is fitted as a whole", ge=1
     )
+
+
+class ClusterSettings(Section):
+    membership: str | None = key(None, "the column of each row's chance of it; null finds it")
+    stars: int = key(1000, "the most that measure what the members share", ge=10, le=10_000)
+    parallax_floor_mas: float = key(
+        0.011, "the error that its parallaxes share (Vasiliev & Baumgardt 2021)", ge=0, le=1
+    )
+    feh_error: float = key(0.15, "the templates' in its [Fe/H]", ge=0, le=2)
 
 
 class MapSettings(Section):
@@ -307,11 +325,15 @@ class Settings(Section):
     metallicity: MetallicitySettings = key(MetallicitySettings, "its prior: §4.2.2, Table 2")
     population: PopulationSettings = key(PopulationSettings, "docs/model.md cites the sizes")
     extinction: ExtinctionSettings = key(ExtinctionSettings, "how dust dims each band")
+    ebv_prior: EbvPriorSettings = key(
+        EbvPriorSettings, "in `stars`: a broad prior on E about that of profile.disc"
+    )
     grid: GridSettings = key(GridSettings, "the surface p(mu, E) of each star")
     mcmc: McmcSettings = key(McmcSettings, "the per-star sampler of §5.1 and Appendix A")
     profile: ProfileSettings = key(ProfileSettings, "reddening along a sightline: §5.3")
     field: FieldSettings = key(FieldSettings, "the prior that ties a map's pixels together")
     map: MapSettings = key(MapSettings, "pixels and tiles")
+    cluster: ClusterSettings = key(ClusterSettings, "`dustline cluster`")
     calibration: CalibrationSettings = key(
         CalibrationSettings, "the shipped fits; `./run calibration` rebuilds them from the data"
     )
@@ -375,6 +397,7 @@ PRESETS: dict[str, Any] = {
             "binary_fraction": 0.0,
         },
         "extinction": {"law": "paper"},
+        "ebv_prior": {"use": False},
         "grid": {"deepen": False},
         "map": {"neighbours": False},
         "profile": {

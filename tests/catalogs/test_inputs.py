@@ -101,7 +101,7 @@ def test_an_epoch_that_is_given_stands(tmp_path, capsys):
         ("f05_vizier_bp_rp.csv", "gaia", [2] * 6),
         ("f08_ph_qual_2.csv", "2mass+wise", [5, 5, 4, 5, 5, 5]),
         ("f08_qph.csv", "2mass+wise", [5, 5, 4, 5, 5, 5]),
-        ("f10_ukidss.csv", "2mass", [3] * 6),
+        ("f10_ukidss.csv", "ukidss", [3] * 6),
         ("f12_ps1_gaia.csv", "ps1_public+gaia", [3, 8, 3, 8, 8, 3]),
         ("f17_pandas_index.txt", "ps1", [5, 4, 5, 4]),
     ],
@@ -110,7 +110,6 @@ def test_all_the_photometry_is_read(name, survey, bands, caplog):
     chosen, stars = read(name)
     assert (chosen, stars.n_bands.tolist(), set(stars.status)) == (survey, bands, {"ok"})
     assert "not used" not in caplog.text
-    assert ("UKIDSS" in caplog.text) == (name == "f10_ukidss.csv")
 
 
 @pytest.mark.parametrize("suffix", ["_ps1_dr2", "_PS1", "PS1", "_panstarrs_dr1", "_left", "_2"])

@@ -11,9 +11,9 @@ from dust_extinction.parameter_averages import F99
 from speclite.filters import load_filter
 
 from dustline import InputError
-from dustline.maps.bands import SUN_REDNESS, band_law
+from dustline.maps.bands import band_law
 from dustline.maps.store import open_map
-from dustline.model.extinction import filter_terms
+from dustline.model.extinction import SUN_REDNESS, filter_terms
 
 STORED = Path(__file__).parents[1] / "release" / "stored"
 SKY = [(1, k) for k in range(12)]

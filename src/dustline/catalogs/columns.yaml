@@ -7,7 +7,7 @@ position:
   - {l: [l, glon, gal_l, gal_lon], b: [b, glat, gal_b, gal_lat]}
   - {ra: [ra, right_ascension], dec: [dec, de, decl, declination]}
   - {ra: [RAJ2000, RA2000], dec: [DEJ2000, DECJ2000, DEC2000]}
-  - {ra: RA_ICRS, dec: [DE_ICRS, DEC_ICRS]}
+  - {ra: [RA_ICRS, RAICRS], dec: [DE_ICRS, DEC_ICRS, DEICRS]}
   - {ra: _RAJ2000, dec: _DEJ2000}
   - {ra: [_RA, _RA_icrs], dec: [_DE, _DE_icrs]}
   - {l: _Glon, b: _Glat}

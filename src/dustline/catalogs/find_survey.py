@@ -18,6 +18,7 @@ from dustline.model.survey_file import (
     ALIKE,
     DEFAULT,
     INSTRUMENTS,
+    RARER,
     read_survey_file,
     shipped_file,
 )
@@ -124,7 +125,8 @@ def unused_photometry(table: RawTable, survey: Survey, parts: list[Found]) -> st
             joined = f"{survey.name}+" * (bool(filters) and not is_rival)
             remedies.append(f"if they are {name}'s, give --survey {joined}{name}")
             in_use.add(name)
-    for name in [x for x in INSTRUMENTS if not in_use & set(ALIKE if x in ALIKE else [x])]:
+    common = (x for x in INSTRUMENTS if x not in RARER)
+    for name in [x for x in common if not in_use & set(ALIKE if x in ALIKE else [x])]:
         if alike := [x for x in _named_like(table, name, used) if x not in names]:
             names += alike
             remedies.append(f"give {name} in --survey and name them with --set columns.BAND=NAME")
@@ -172,7 +174,8 @@ def _find(
     with contextlib.suppress(*[InputError] * (survey != DEFAULT or taken is not None)):
         header = Header(table.fields, Vocabulary(shipped_file(survey), named))
         header.taken = taken or set()
-        return find_bands(header, alone=False)
+        found = find_bands(header, alone=False)
+        return None if survey in RARER and not any(found.evidence[:3]) else found
     return None
 
 

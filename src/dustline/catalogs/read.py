@@ -63,6 +63,14 @@ class OpenCatalog:
             file.seek(0)
             yield choices, saved(file)
 
+    def row_of(self, id: str) -> Catalog:
+        """The first row that has this id."""
+        with self.settled(None) as (choices, chunks):
+            for stars in (clean(x, self.layout, choices) for x in chunks):
+                if len(found := np.flatnonzero(stars.id.astype(str) == id)):
+                    return stars[found[:1]]
+        raise InputError(f"no row has the id {id!r}: give one from the star table's column id")
+
     def save(self, file: IO[bytes], rows: int = CHUNK_ROWS) -> Checks:
         """Parse the rows into `file`, where they wait until the checks have chosen their units."""
         checks = Checks(self.layout)
@@ -147,7 +155,7 @@ def _is_written_for_ps1(settings: Settings) -> bool:
     """Settings that reshape the default survey suit no other."""
     bands, columns = (settings.survey_settings.get(key) for key in ("bands", "columns"))
     changed = bands.values() if isinstance(bands, dict) else ()
-    new_bands = any(band is None or "template" in str(band) for band in changed)
+    new_bands = any(x is None or "template" in str(x) or "curve" in str(x) for x in changed)
     return new_bands or (isinstance(columns, dict) and bool({"photometry", "named"} & set(columns)))
 
 

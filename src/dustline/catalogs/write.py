@@ -34,6 +34,7 @@ class Heading(NamedTuple):
     name: str
     unit: str = ""
     text_bytes: int = 0  # of its longest cell, if the cells are pyarrow's text
+    description: str = ""
 
 
 class Output(NamedTuple):
@@ -65,7 +66,9 @@ class Output(NamedTuple):
 
     def table(self) -> Table:
         table, names = Table(meta=self.meta), distinct(x.name for x in self.headings)
-        for name, (_, unit, size), *parts in zip(names, self.headings, *self.blocks, strict=True):
+        for name, (_, unit, size, meaning), *parts in zip(
+            names, self.headings, *self.blocks, strict=True
+        ):
             if isinstance(parts[0], pa.Array):
                 cells = pa.concat_arrays(parts).to_pylist()
                 values = np.array(cells, object if size > _LONG_TEXT else str)
@@ -75,7 +78,8 @@ class Output(NamedTuple):
                 values = np.concatenate(parts)
             values = np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
             kind = MaskedColumn if np.ma.isMaskedArray(values) else Column
-            table.add_column(kind(values, name, unit=_unit(unit), copy=False), copy=False)
+            column = kind(values, name, unit=_unit(unit), description=meaning or None, copy=False)
+            table.add_column(column, copy=False)
         return table
 
 
@@ -205,7 +209,9 @@ def _fits(output: Output, path: Path) -> None:
     first = [x if isinstance(x, pa.Array) or holds_numbers(x) else fits_column(x) for x in first]
     header = encoded(first, slice(0)).header
     header["NAXIS2"], step = output.rows, _BLOCK_BYTES // header["NAXIS1"] + 1
-    for n, ((_, unit, _), values) in enumerate(zip(headings, first, strict=True), start=1):
+    for n, ((_, unit, _, meaning), values) in enumerate(zip(headings, first, strict=True), start=1):
+        if meaning:
+            header[f"TCOMM{n}"] = plain(meaning)
         if standard := _standard_unit(unit, "fits"):
             header[f"TUNIT{n}"] = standard
         elif unit.strip():
@@ -214,6 +220,7 @@ def _fits(output: Output, path: Path) -> None:
             header[f"TNULL{n}"] = int(values.fill_value)
     header.extend((key, value) for key, value in output.meta.items() if key != "comments")
     header.extend(("COMMENT", plain(line)) for line in output.meta.get("comments", []))
+    header.extend(_descriptions(names, headings))
     # Given a Path, astropy looks for its bare name in the working folder, and if that is there
     # it leaves out the primary header.
     with fits.StreamingHDU(str(path), header) as stream:
@@ -223,6 +230,17 @@ def _fits(output: Output, path: Path) -> None:
                 (table := encoded(block, slice(row, row + step))).writeto(memory := io.BytesIO())
                 start = memory.tell() - table.size - -table.size % _FITS_RECORD
                 stream.write(np.frombuffer(memory.getbuffer(), np.uint8, table.size, start))
+
+
+def _descriptions(names: Sequence[str], headings: Sequence[Heading]) -> list[tuple[str, str]]:
+    """TOPCAT reads TCOMMn, but astropy only these comments of its own."""
+    pairs = zip(names, headings, strict=True)
+    columns = [Column([], name, description=x.description) for name, x in pairs if x.description]
+    if not columns:
+        return []
+    Table(columns).write(memory := io.BytesIO(), format="fits")
+    with fits.HDUList.fromstring(memory.getvalue()) as written:
+        return [("COMMENT", line) for line in written[1].header["COMMENT"]]
 
 
 def _parquet(output: Output, path: Path) -> None:

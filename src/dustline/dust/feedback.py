@@ -10,13 +10,13 @@ import numpy as np
 
 from dustline.dust.scatter import Blur, Patchiness, outlier_floor, scatter_blur, scatter_of
 from dustline.dust.stars import Pixel
-from dustline.dust.systematics import load_systematics, widened
+from dustline.dust.systematics import load_systematics
 from dustline.kernels.compiler import kernel
 from dustline.kernels.histograms import quantiles
 from dustline.kernels.maths import f32, u64
 from dustline.model.extinction import Law
 from dustline.model.stellar import Model
-from dustline.percentiles import PERCENTILES
+from dustline.percentiles import PERCENTILES, widened
 from dustline.stars.surfaces import Grid
 
 _LEAST_SHARE_ON_GRID = 0.9  # of a star's own posterior

@@ -6,7 +6,7 @@ import numpy as np
 
 from dustline.errors import InputError
 from dustline.kernels.compiler import borrowing
-from dustline.model.galaxy import cylindrical
+from dustline.model.dust_disc import ebv_per_pc
 from dustline.model.stellar import Model
 
 _POINTS_PER_SEGMENT = 16  # to integrate the disc
@@ -75,11 +75,7 @@ def increment_prior(model: Model, l: float, b: float, steps: int = 0, times: flo
     edges = np.concatenate([[0], 10 ** (mu / 5 + 1)])
     along = (np.arange(_POINTS_PER_SEGMENT) + 0.5) / _POINTS_PER_SEGMENT
     distance = edges[:-1, None] + np.diff(edges)[:, None] * along
-    radius, height = cylindrical(
-        model.galaxy, float(l), float(b), distance.ravel().astype(np.float32)
-    )
-    outwards = (radius - model.galaxy.sun_radius_pc) / disc.length_pc
-    density = disc.ebv_per_kpc / 1000 * np.exp(-outwards - abs(height) / disc.height_pc)
+    density = ebv_per_pc(model.settings, model.galaxy, l, b, distance.ravel())
     smooth = density.reshape(distance.shape).mean(axis=1) * np.diff(edges)
     median = disc.median_share * times * smooth + disc.median_floor
     return Prior(np.log(median), float(disc.ln_sigma), ebv_max)

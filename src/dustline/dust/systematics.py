@@ -56,9 +56,3 @@ def with_systematics(
     near = np.minimum(place.astype(int), len(mu) - 2)
     low, high = (np.take_along_axis(samples, near + k, 1) for k in (0, 1))
     return np.maximum((low + (place - near) * (high - low)) * np.exp(ln_scale) + lift, 0)
-
-
-def widened(percentiles: np.ndarray, sigma: np.ndarray | float) -> np.ndarray:
-    """Percentiles [star, 3] with an error added to each side in quadrature."""
-    middle = percentiles[:, [1]]
-    return middle + [-1, 0, 1] * np.hypot(percentiles - middle, np.reshape(sigma, (-1, 1)))

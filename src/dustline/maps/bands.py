@@ -13,11 +13,12 @@ from dustline.maps import decaps
 from dustline.maps.pixels import locate
 from dustline.maps.query import Footprint
 from dustline.maps.store import LAW, read_cells, stored_config
-from dustline.model.extinction import R_V_AXIS, extinction_of, filter_terms, terms_at
+from dustline.model.corrections import corrected_law
+from dustline.model.curves import extinction_terms
+from dustline.model.extinction import R_V_AXIS, SUN_REDNESS, extinction_of, filter_terms, terms_at
 from dustline.model.survey import R_V, Survey, load_survey
 from dustline.settings import load_settings
 
-SUN_REDNESS = 0.21  # the E behind which a 7,000 K star looks as red as the Sun's template
 _FITTED_DEPTHS = np.linspace(0, 5, 51)  # of the filters' cubics
 
 # Schlafly & Finkbeiner (2011), Table 6: Landolt B and V at each of R_V.
@@ -99,26 +100,32 @@ def band_law(file: h5py.File, band: str) -> BandLaw:
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"{file.filename} has a damaged config: make the map again") from error
 
+    own = None  # the terms of a band that is given by its curve
     if survey := _stored_survey(config, stored):
         r_v = survey.r_v
         for k, (name, described) in enumerate(survey.file["bands"].items()):
             if band in (name, _filter_of(described)) and "extinction" in described:
                 source = f"the A/E that survey {survey.name} gives for its band {name}"
                 return _fixed(band, survey.extinction_terms[:, k], r_v, source)
+            if band in (name, _filter_of(described)) and name in survey.curves:
+                own = extinction_terms(survey.curves[name])
         if band in survey.bands:
             band = _filter_of(survey.file["bands"][band]) or band
-    _check_known(band, survey)
-    if papers:
+    if own is None:
+        _check_known(band, survey)
+    if papers and own is None:
         source = f"the paper's vector (Schlafly & Finkbeiner 2011) at R_V = {r_v:g}"
         return _from_vector(band, _paper_vector(r_v), r_v, source)
 
-    laws = stored_laws(file)
+    laws, terms = stored_laws(file), filter_terms()[band] if own is None else own
+    if "law_shifts" in file.attrs:  # an older map was made with the plain law
+        terms = corrected_law(terms, file.attrs["law_shifts"])
     source = "Fitzpatrick's (1999) law for a Sun-like star, at "
     if not laws["n_stars"].any():
-        return _fixed(band, filter_terms()[band], r_v, source + f"R_V = {r_v:g}")
+        return _fixed(band, terms, r_v, source + f"R_V = {r_v:g}")
     low, high = (f"{end(laws['r_v']):.2f}" for end in (np.min, np.max))
     source += f"the map's own R_V ({low if low == high else f'{low} to {high}'})"
-    return BandLaw(band, filter_terms()[band], r_v, Footprint(laws), source)
+    return BandLaw(band, terms, r_v, Footprint(laws), source)
 
 
 def to_sfd_scale(file: h5py.File) -> float:
@@ -148,7 +155,7 @@ def _stored_survey(config: dict[str, Any], extinction: dict[str, Any]) -> Survey
 
 
 def _filter_of(band: dict[str, Any]) -> str | None:
-    template = band["template"]
+    template = band.get("template", {})
     return band.get("filter", None if "colour" in template else template.get("base"))
 
 

@@ -47,9 +47,8 @@ def _compile_the_profile() -> None:
     model, one = load_model(load_settings(None, short)), np.ones(1)
     grid = load_grid(model.settings)
     surfaces = Surfaces.from_dense(grid, np.full((1, grid.mu_cells, grid.ebv_points), 0.01))
-    fits = StarFits(
-        np.array([OK]), np.ones((1, 4, 3)), one, one, 3 * one, one, one, one, one, surfaces
-    )
+    known = np.array([OK]), np.ones((1, 4, 3)), one, one, 3 * one, one, one, one, one
+    fits = StarFits(*known, surfaces, one, one, one, one)
     fit_profile(_one_star(model), fits, model, np.random.default_rng(0))
 
 

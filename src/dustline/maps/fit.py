@@ -39,12 +39,17 @@ def richest(candidates: list[Shown]) -> list[Shown]:
 
 
 def fit_tile(
-    tile: Path, model: Model, output: Path, cores: int = 1, on_rows: Callable[[int], Any] = int
+    tile: Path,
+    model: Model,
+    output: Path,
+    cores: int = 1,
+    on_rows: Callable[[int], Any] = int,
+    by_band: bool = False,
 ) -> None:
     """Write the star records, the pixel records and the report's stacks as one .npz.
 
     A patch may reach into the next tiles, whose own results then lack those rows. For a Parquet
-    star table, the stars go to a file of their own beside it.
+    star table, the stars go to a file of their own beside it. `by_band` is `star_columns`'.
     """
     index, settings = Index.read(tile.parent), model.settings
     listed = (tile.parent / PIXELS).stat().st_size
@@ -72,12 +77,12 @@ def fit_tile(
     with ThreadPoolExecutor(at_once) as outer, ThreadPoolExecutor(cores) as pool:
         tiles = {tile, *(tile_path(tile.parent, str(x)) for x in every["tile"][[*rows, *around]])}
         laws = _laws(tiles, [unusable, *rows.values(), *around.values()], model, pool)
-        stars = [without_profile(unusable, model, laws)]
+        stars = [without_profile(unusable, model, laws, by_band)]
         on_rows(len(unusable))
 
         def fit(patch: np.ndarray, rim: np.ndarray) -> FittedPatch:
             inside, outside = [rows[x] for x in patch], [around[x] for x in rim]
-            return fit_patch(inside, outside, model, laws, tile.parent, pool.map)
+            return fit_patch(inside, outside, model, laws, tile.parent, pool.map, by_band)
 
         try:
             for fitted in outer.map(fit, patches, rims):

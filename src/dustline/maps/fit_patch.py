@@ -6,6 +6,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -21,10 +22,11 @@ from dustline.dust.stars import Pixel, for_every_row, usable_stars
 from dustline.maps.footprint import starred_cells
 from dustline.maps.laws import law_at_cells
 from dustline.maps.rows import STATUS, as_catalog, pixel_of, shuffled
+from dustline.maps.star_columns import star_columns
 from dustline.maps.store import pixel_type
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
-from dustline.stars.infer import StarFits, infer_stars, map_columns
+from dustline.stars.infer import StarFits, infer_stars
 from dustline.stars.surfaces import Grid, Surfaces
 
 _ROWS_AT_ONCE = 10_000  # of those that have no profile
@@ -61,6 +63,7 @@ def fit_patch(
     laws: np.ndarray,
     scratch: Path,
     each: Callable[..., Any],
+    by_band: bool,
 ) -> FittedPatch:
     """Past map.max_stars a pixel goes in random batches, of which the first gives the profile."""
     with tempfile.TemporaryFile(dir=scratch) as file:
@@ -86,8 +89,9 @@ def fit_patch(
     stars, shown, starred, cuts = [], [], [], set()
     for (first, *others), fits, pixel, stack in fitted:
         profile = next(profiles) if len(pixel.stars) else None
-        records = [_star_records(first, fits, profile.star_percentiles if profile else None)]
-        records += each(lambda rows, known=profile: _later_batch(rows, known, model, laws), others)
+        given = profile.star_percentiles if profile else None
+        records = [_star_records(first, fits, given, model, by_band)]
+        records += each(partial(_later_batch, profile, model, laws, by_band), others)
         stars += records
         if profile:
             (nside, index), rows = pixel_of(first), np.concatenate([first, *others])
@@ -100,17 +104,13 @@ def fit_patch(
     return FittedPatch(np.concatenate(stars), shown, starred, cuts)
 
 
-def without_profile(rows: np.ndarray, model: Model, laws: np.ndarray) -> np.ndarray:
+def without_profile(rows: np.ndarray, model: Model, laws: np.ndarray, by_band: bool) -> np.ndarray:
     """The records of rows that lie nowhere, or in a pixel that has no usable row."""
-    return np.concatenate(
-        [
-            _star_records(
-                part,
-                infer_stars(as_catalog(part), model, law=law_at_cells(laws, part["cell"], model)),
-            )
-            for part in np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
-        ]
-    )
+    records = []
+    for part in np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1):
+        fits = infer_stars(as_catalog(part), model, law=law_at_cells(laws, part["cell"], model))
+        records.append(_star_records(part, fits, None, model, by_band))
+    return np.concatenate(records)
 
 
 class _Shelf:
@@ -135,19 +135,20 @@ def _fit(rows: np.ndarray, model: Model, laws: np.ndarray) -> tuple[StarFits, Pi
 
 
 def _later_batch(
-    rows: np.ndarray, profile: Profile | None, model: Model, laws: np.ndarray
+    profile: Profile | None, model: Model, laws: np.ndarray, by_band: bool, rows: np.ndarray
 ) -> np.ndarray:
     fits, pixel = _fit(rows, model, laws)
     if profile is None:
-        return _star_records(rows, fits)
+        return _star_records(rows, fits, None, model, by_band)
     patchiness = Patchiness(profile.scatter, profile.strays)
-    return _star_records(
-        rows, fits, given_a_map(pixel, profile.mu, profile.samples, patchiness, model)
-    )
+    given = given_a_map(pixel, profile.mu, profile.samples, patchiness, model)
+    return _star_records(rows, fits, given, model, by_band)
 
 
-def _star_records(rows: np.ndarray, fits: StarFits, given: np.ndarray | None = None) -> np.ndarray:
-    columns = fits.columns(as_catalog(rows)) | map_columns(for_every_row(fits, given))
+def _star_records(
+    rows: np.ndarray, fits: StarFits, given: np.ndarray | None, model: Model, by_band: bool
+) -> np.ndarray:
+    columns = star_columns(fits, as_catalog(rows), model, for_every_row(fits, given), by_band)
     columns = columns | {"status": columns["status"].astype(STATUS)}
     columns |= {"id": rows["id"], "row": rows["row"]}
     records = np.empty(len(rows), [(name, values.dtype) for name, values in columns.items()])

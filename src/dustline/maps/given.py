@@ -1,4 +1,4 @@
-"""Stars given a map: its samples and their scatter replace the flat prior on each star's E."""
+"""Stars given a map: its samples and their scatter replace the broad prior on each star's E."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -54,7 +54,7 @@ def infer_given_map(
                 stored_patchiness(file, needed),
             )
         law = Law(r_v[rows], sigma[rows])
-        fits = infer_stars(catalog[rows], model, law=law, keep_surfaces=True)
+        fits = infer_stars(catalog[rows], model, law=law, keep_surfaces=True, disc_prior=True)
         given = fits.percentiles[:, :2].copy()
         for pixel, profiles, patchy in zip(needed, samples, patchiness, strict=True):
             here = (pixels[rows] == pixel) & (fits.status == OK)

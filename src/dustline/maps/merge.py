@@ -19,6 +19,7 @@ from dustline.maps.fit_patch import Shown
 from dustline.maps.kept_columns import KeptColumns
 from dustline.maps.outputs import replacing_map
 from dustline.maps.partition import Index, append_by_key
+from dustline.maps.star_columns import heading
 from dustline.maps.store import star_comments, write_map
 from dustline.model.photometry import OK
 from dustline.settings import Settings
@@ -53,7 +54,7 @@ def merge_tiles(
         stars_file, report_file, map_file = (scratch / name for name in outputs)
         meta, more = {"comments": star_comments(index.simulated)}, None
         if kept:
-            ours = list(map(Heading, next(_each(fitted, "stars")).dtype.names or ()))
+            ours = list(map(heading, next(_each(fitted, "stars")).dtype.names or ()))
             more = kept(ours, statuses.total(), scratch / "kept")
         if outputs == OUTPUTS:
             blocks = _in_input_order(_each(fitted, "stars"), statuses, scratch)
@@ -135,4 +136,4 @@ def _with_kept(
         [x[name] for name in names] + (kept.at(x["row"]) if kept else [])
         for x in itertools.chain([first], parts)
     )
-    return Output([*map(Heading, names), *(kept.headings if kept else [])], blocks, rows, meta)
+    return Output([*map(heading, names), *(kept.headings if kept else [])], blocks, rows, meta)

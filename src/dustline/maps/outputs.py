@@ -153,7 +153,8 @@ def _inputs(sources: Iterable[Any], settings: Settings | None) -> list[Path]:
             names += split_names(survey)
             with contextlib.suppress(InputError):
                 bands = read_survey_file(survey, config.get("survey_settings", {}))["bands"]
-                names += [band["template"].get("table") for band in bands.values()]
+                names += [band.get("template", {}).get("table") for band in bands.values()]
+                names += [x["curve"] for x in bands.values() if isinstance(x.get("curve"), str)]
     paths = (Path(os.path.expanduser(name)) for name in names if name)
     return [path for path in paths if os.path.exists(path) and (path in given or path.is_file())]
 

@@ -57,7 +57,7 @@ def build_map(
         )
     _announce_idle_keys(model)
     with _locked(folder):
-        work = folder / WORK / fingerprint(sources, model)
+        work = folder / WORK / fingerprint(sources, model, keep_columns)
         for stale in set(work.parent.glob("*")) - {work}:
             log.info("discarding the tiles of a run with other input, settings or code")
             (stale / "tiles" / INDEX).unlink(missing_ok=True)
@@ -75,7 +75,7 @@ def build_map(
         if cores > 1:
             compile_side_by_side(model)
         kept = functools.partial(KeptColumns, sources, model) if keep_columns else None
-        fitted = _fit_tiles(tiles, model, cores, bar)
+        fitted = _fit_tiles(tiles, model, cores, bar, keep_columns)
         merge_tiles(tiles, fitted, model.settings, folder, render, sources, kept)
         (tiles / INDEX).unlink()  # first, so that a half-removed folder is never resumed
         shutil.rmtree(work.parent)
@@ -97,7 +97,9 @@ def _announce_idle_keys(model: Model) -> None:
         )
 
 
-def _fit_tiles(tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm]) -> list[Path]:
+def _fit_tiles(
+    tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm], by_band: bool
+) -> list[Path]:
     """Fit the tiles that have no result yet, and return the paths of all results."""
     rows = Index.read(tiles).tiles
     fitted = {tile: tiles.with_name(f"{tile}.npz") for tile in rows}
@@ -109,7 +111,9 @@ def _fit_tiles(tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm]) 
         with bar(desc="fitting", total=total, initial=done) as fitting:
             for tile in waiting:
                 try:
-                    fit_tile(tile_path(tiles, tile), model, fitted[tile], cores, fitting.update)
+                    fit_tile(
+                        tile_path(tiles, tile), model, fitted[tile], cores, fitting.update, by_band
+                    )
                 except InputError:
                     raise
                 except Exception as error:
@@ -126,10 +130,10 @@ def _fit_tiles(tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm]) 
     ) from failures[waiting[0]]
 
 
-def fingerprint(sources: Sequence[Any], model: Model) -> str:
+def fingerprint(sources: Sequence[Any], model: Model, by_band: bool = False) -> str:
     """A hash of all that a map depends on: the input's bytes, the model as loaded, the code."""
     digest = hashlib.sha256(
-        json.dumps([model.settings.as_dict(), repr(model.survey.file)]).encode()
+        json.dumps([model.settings.as_dict(), repr(model.survey.file), by_band]).encode()
     )
     function = model.luminosity_function
     arrays = [model.mr, model.feh, model.absolute, function.mr, function.density]

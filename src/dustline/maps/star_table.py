@@ -16,10 +16,11 @@ from dustline.catalogs.clean_rows import clean
 from dustline.catalogs.copy_table import kept, side_by_side
 from dustline.catalogs.read import open_catalog
 from dustline.catalogs.write import Output
+from dustline.maps.star_columns import heading, star_columns
 from dustline.maps.store import SFD_SCALE, star_comments
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
-from dustline.stars.infer import infer_stars, map_columns
+from dustline.stars.infer import infer_stars
 from dustline.stars.surfaces import load_grid
 from dustline.stars.tally import announce, count_wide, doubt_distances
 
@@ -51,6 +52,8 @@ class StarRun:
         ):
             parts = (self._fit(clean(x, catalog.layout, choices), bar) for x in chunks)
             stars = Output.of(parts, choices.rows, {"comments": star_comments(catalog.layout.mock)})
+            ours = [heading(x.name) for x in stars.headings]
+            stars = stars._replace(headings=ours)
             if self.keep_columns:
                 typed = keep or (path is not None and path.suffix.lower() != ".csv")
                 more, own = kept(catalog.tables, stars.headings, catalog.layout.repeated(), typed)
@@ -63,7 +66,9 @@ class StarRun:
         self._announce(path)
         if not keep:
             return None
-        table = stars.table()
+        # With a unit on it, a column times a unit would have that unit twice.
+        plain = [x._replace(unit="") for x in ours]
+        table = stars._replace(headings=[*plain, *stars.headings[len(ours) :]]).table()
         if self.keep_surfaces:
             grid = load_grid(model.settings)
             table["surface"] = np.concatenate(self.surfaces)
@@ -74,22 +79,27 @@ class StarRun:
         model, surfaces, cores = self.model, self.keep_surfaces, self.cores
         if self.dust is None:
             fits = infer_stars(
-                stars, model, keep_surfaces=surfaces, cores=cores, on_rows=bar.update
+                stars,
+                model,
+                keep_surfaces=surfaces,
+                disc_prior=True,
+                cores=cores,
+                on_rows=bar.update,
             )
-            columns, mu = fits.columns(stars), fits.percentiles[:, 0]
+            given, mu = None, fits.percentiles[:, 0]
         else:
             from dustline.maps.given import infer_given_map  # its kernels are slow to load
 
             fits, given, outside = infer_given_map(
                 stars, model, self.dust, surfaces, cores, bar.update
             )
-            columns, mu = fits.columns(stars) | map_columns(given), given[:, 0]
+            mu = given[:, 0]
             self.outside += outside
         self.statuses.update(fits.status.tolist())
         self.wide += count_wide(fits.status, mu[:, 0], mu[:, -1])
         if fits.surfaces is not None:
             self.surfaces.append(fits.surfaces.dense())
-        return columns
+        return star_columns(fits, stars, model, given, self.keep_columns)
 
     def _announce(self, path: Path | None) -> None:
         if self.dust is not None:

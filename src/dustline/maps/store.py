@@ -65,6 +65,8 @@ def write_map(
 
     `nsides` has that of every record, and `starred` lists the cells of sky that have stars.
     """
+    from dustline.model import corrections
+
     next_row = {nside: int(np.sum(nsides < nside)) for nside in np.unique(nsides)}
     dtype = pixel_type(int(settings.profile.samples), len(mu))
     # Through a Python file, HDF5 takes no lock and a full disk is an ordinary OSError.
@@ -75,6 +77,7 @@ def write_map(
         file.attrs["config"] = config = json.dumps(settings.as_dict())
         file.attrs["config_crc32"] = zlib.crc32(config.encode())  # HDF5 has no checksum for text
         file.attrs["reddening_scale"] = SFD_SCALE
+        file.attrs["law_shifts"] = corrections.load_corrections()[corrections.LAW]
         names = dtype.names or ()
         data = {x: _create(file, x, (len(nsides), *dtype[x].shape), dtype[x].base) for x in names}
         file["pixel_info"].attrs["DM_bin_edges"] = mu

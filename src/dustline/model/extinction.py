@@ -16,6 +16,7 @@ from scipy.interpolate import make_interp_spline
 from dustline.model.tables import FITS_DIR
 
 R_V_AXIS = np.linspace(2.0, 6.0, 17)
+SUN_REDNESS = 0.21  # the E behind which a 7,000 K star looks as red as the Sun's template
 R_V_RANGE = (2.1, 5.1)
 _REDNESS_RANGE = (-0.7, 6.0)  # of s
 # A spline is linear in its values, so this one gives the weight of each R_V for any table.

@@ -9,7 +9,8 @@ import numpy as np
 from dustline.errors import InputError
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
-from dustline.model.census import FAINT_MR, MR_CELL, Census, load_census
+from dustline.model.census import FAINT_MR, MR_CELL, Census
+from dustline.model.corrections import LAW, LOG_TEFF, features
 from dustline.model.galaxy import MU_AXIS, MU_MAX, Galaxy, ln_prior_table
 from dustline.model.populations import (
     EVERY_AGE,
@@ -18,13 +19,15 @@ from dustline.model.populations import (
     load_populations,
 )
 from dustline.model.stellar import Model
-from dustline.model.templates import DWARF_LOGG, Templates, old_star_logg
+from dustline.model.templates import DWARF_LOGG, Templates, surface_gravity
 
 GIANT_LOGG = 3.5  # a giant has a lower log g than this
 HOT_GI = 0.2  # and a hot star a bluer PS1 g − i: about F0 and earlier
 # A companion of a lower mass ratio adds about 1% of the light, and counts as none.
 _DARK_MASS_RATIO = 0.4
 _MASS_RATIOS = _DARK_MASS_RATIO + (1 - _DARK_MASS_RATIO) * (np.arange(4) + 0.5) / 4
+
+_FAINTEST_MR = 19.5  # of the stars of every age: about type L1, where stars end
 
 _Rows = dict[str, np.ndarray]
 
@@ -47,6 +50,9 @@ class Library(NamedTuple):
     population: np.ndarray  # its row of `ln_priors`: a population at one [Fe/H]
     mr: np.ndarray
     feh: np.ndarray
+    gi: np.ndarray
+    logg: np.ndarray
+    log_teff: np.ndarray
     giant: np.ndarray  # 1 or 0, as are the next two
     hot: np.ndarray
     sampled: np.ndarray  # half of the rows, spread so that they can stand for the other half
@@ -76,15 +82,23 @@ def build_library(model: Model) -> Library:
     else:
         mr, mr_step = cell_centres(*model.mr_range, settings.mr_step)
         rows = _on_grid(model, mr, mr_step, feh)
-        rows["absolute"] = model.on_grid(model.absolute, rows["mr"], feh[rows["feh_cell"]])
-    row_feh = feh[rows["feh_cell"]]
-    absolute = model.with_companions(rows["absolute"], rows["mr"], row_feh, rows["mass_ratio"])
+    mr, row_feh, ratio = rows["mr"], feh[rows["feh_cell"]], rows["mass_ratio"]
+    kind = rows["gi"], rows["logg"], row_feh
+    if model.every_age:
+        primary, dwarf = _corrected(model, mr, *kind), functools.partial(_dwarfs, model)
+        absolute = model.with_companions(primary, mr, row_feh, ratio, dwarf)
+        mr = mr + features(*kind) @ model.corrections["ps1_r"]
+    else:
+        absolute = model.magnitudes(mr, row_feh, ratio)
     return Library(
         np.ascontiguousarray(absolute.T, f32),
         np.log(rows["share"] * feh_step + 1e-300).astype(f32),
         (rows["population"] * len(feh) + rows["feh_cell"]).astype(np.uint32),
-        rows["mr"].astype(f32),
+        mr.astype(f32),
         row_feh.astype(f32),
+        rows["gi"].astype(f32),
+        rows["logg"].astype(f32),
+        log_teff(model, *kind).astype(f32),
         (rows["logg"] < GIANT_LOGG).astype(f32),
         (rows["gi"] < HOT_GI).astype(f32),
         rows["sampled"].astype(np.uint8),
@@ -93,6 +107,26 @@ def build_library(model: Model) -> Library:
         float(max(mr_step, MR_CELL * model.every_age)),
         Priors(model.galaxy, populations, feh, model.every_age, model.settings.flat_priors),
     )
+
+
+def log_teff(model: Model, gi: np.ndarray, logg: np.ndarray, feh: np.ndarray) -> np.ndarray:
+    return features(gi, logg, feh) @ model.corrections[LOG_TEFF]
+
+
+def _corrected(
+    model: Model, mr: np.ndarray, gi: np.ndarray, logg: np.ndarray, feh: np.ndarray
+) -> np.ndarray:
+    """The magnitudes [star, band] of single stars of the census."""
+    basis, own = features(gi, logg, feh), model.census.magnitudes(mr, gi, logg, feh)
+    shifts = {name: basis @ terms for name, terms in model.corrections.items() if name != LAW}
+    templates = Templates(mr, feh, {name: mag + shifts[name] for name, mag in own.items()})
+    bands = model.survey.file["bands"].values()
+    more = [shifts[x["corrected_as"]] if "corrected_as" in x else 0 * mr for x in bands]
+    return model.survey.absolute_magnitudes(templates) + np.transpose(more)
+
+
+def _dwarfs(model: Model, mr: np.ndarray, feh: np.ndarray) -> np.ndarray:
+    return _corrected(model, mr, model.dwarf_gi(mr, feh), np.full(len(mr), DWARF_LOGG), feh)
 
 
 def cell_centres(low: float, high: float, step: float) -> tuple[np.ndarray, float]:
@@ -104,7 +138,7 @@ def cell_centres(low: float, high: float, step: float) -> tuple[np.ndarray, floa
 def _on_grid(model: Model, mr: np.ndarray, mr_step: float, feh: np.ndarray) -> _Rows:
     """The paper's templates: one for each pair of Mr and [Fe/H]."""
     i, j = (index.ravel() for index in np.indices((len(mr), len(feh))))
-    density = model.luminosity_function(mr)
+    density = model.luminosity_function(np.minimum(mr, model.mr_range[1]))
     if model.settings.flat_priors:
         density = np.full(len(mr), 1 / np.ptp(model.mr_range))
     # Every second dwarf is a binary, so binaries cost no more time. The mass ratio changes along
@@ -114,8 +148,8 @@ def _on_grid(model: Model, mr: np.ndarray, mr_step: float, feh: np.ndarray) -> _
     return {
         "mr": mr[i],
         "feh_cell": j,
-        "gi": model.on_grid(model.gi, mr[i], feh[j]),
-        "logg": old_star_logg(mr[i]),
+        "gi": model.dwarf_gi(mr[i], feh[j]),
+        "logg": surface_gravity(mr[i]),
         "population": np.zeros_like(i),
         "mass_ratio": binary * _MASS_RATIOS[(i - j) // 2 % len(_MASS_RATIOS)],
         "share": density[i] * mr_step * np.where(binary, lit, 1 - lit) * (1 + (lit > 0)),
@@ -130,25 +164,20 @@ def _lit_share(model: Model, mr: np.ndarray) -> np.ndarray:
 
 
 def _of_every_age(model: Model, populations: Populations, feh: np.ndarray) -> _Rows:
-    settings, census = model.settings.population, load_census()
+    settings = model.settings.population
     low, high = populations.feh_range.T
     holds = (low[:, None] <= feh) & (feh <= high[:, None])
-    parts = [_bright_stars(model, census, holds, feh)]
-    start = max(FAINT_MR, settings.mr_min)
-    if start < model.mr_range[1]:
-        faint = _on_grid(model, *cell_centres(start, model.mr_range[1], settings.mr_step), feh)
+    parts = [_bright_stars(model, model.census, holds, feh)]
+    start, end = max(FAINT_MR, settings.mr_min), min(_FAINTEST_MR, settings.mr_max)
+    if start < end:
+        faint = _on_grid(model, *cell_centres(start, end, settings.mr_step), feh)
         faint["population"] += EVERY_AGE
-        faint["logg"][:] = DWARF_LOGG
         parts.append(_take(faint, holds.any(axis=0)[faint["feh_cell"]]))
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     rows = _take(rows, (settings.mr_min <= rows["mr"]) & (rows["mr"] <= settings.mr_max))
     if not len(rows["mr"]):
         raise InputError("the keys under population and metallicity leave no star: widen them")
-    rows = _take(rows, np.argsort(rows["gi"], kind="stable"))
-    row_feh = feh[rows["feh_cell"]]
-    magnitudes = census.magnitudes(rows["mr"], rows["gi"], rows["logg"], row_feh)
-    rows["absolute"] = model.survey.absolute_magnitudes(Templates(rows["mr"], row_feh, magnitudes))
-    return rows
+    return _take(rows, np.argsort(rows["gi"], kind="stable"))
 
 
 def _bright_stars(model: Model, census: Census, holds: np.ndarray, feh: np.ndarray) -> _Rows:

@@ -1,6 +1,8 @@
 """The whole model of a star as one survey sees it: templates, priors and settings together."""
 
+import functools
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +10,15 @@ from scipy.interpolate import RegularGridInterpolator
 
 from dustline.errors import InputError
 from dustline.model import extinction
+from dustline.model.census import Census, load_census
+from dustline.model.corrections import LAW, Corrections, load_corrections
 from dustline.model.extinction import Dimming, Law
 from dustline.model.galaxy import Galaxy, load_galaxy
 from dustline.model.luminosity import LuminosityFunction, load_luminosity_function
 from dustline.model.photometry import Catalog
 from dustline.model.survey import NOISE_ERROR, Survey, load_survey
 from dustline.model.templates import load_templates
+from dustline.percentiles import widened
 from dustline.settings import Settings
 
 _SKEW = 1.5 * np.log(10) / 2.5  # the mean of −2.5 log₁₀ of a Gaussian flux moves by this times σ²
@@ -25,7 +30,9 @@ class Model:
     settings: Settings
     survey: Survey
     galaxy: Galaxy
-    every_age: bool  # else the stars are the paper's one population, as follows
+    census: Census
+    corrections: Corrections
+    every_age: bool  # the stars are the census's; else the paper's one population, as follows
     luminosity_function: LuminosityFunction
     mr: np.ndarray  # the axes of `absolute`, evenly spaced
     feh: np.ndarray
@@ -73,23 +80,53 @@ class Model:
     def dimming(self, mag: np.ndarray, law: Law) -> Dimming:
         return extinction.dimming(self.survey.extinction_terms, law, self.redness(mag))
 
+    def dereddened(self, mag: np.ndarray, law: Law, ebv: np.ndarray) -> np.ndarray:
+        linear, quadratic, _ = self.dimming(mag, law)
+        return mag - (linear + quadratic * ebv[:, None]) * ebv[:, None]
+
+    def a_v(self, ebv: np.ndarray, r_v: np.ndarray | float) -> np.ndarray:
+        """Of a Sun-like star."""
+        sun = np.full(len(ebv), extinction.SUN_REDNESS)
+        return extinction.extinction_of(self.survey.v_terms, r_v, sun, ebv)[:, 0]
+
+    def a_v_with_error(self, ebv: np.ndarray, law: Law) -> np.ndarray:
+        """From the percentiles of E [star, 3], widened by the doubt about the law."""
+        found = np.transpose([self.a_v(x, law.r_v) for x in ebv.T])
+        by_law = self.a_v(ebv[:, 1], law.r_v + law.sigma) - found[:, 1]
+        return np.maximum(widened(found, by_law), np.minimum(found, 0))
+
     def magnitudes(
         self, mr: np.ndarray, feh: np.ndarray, mass_ratio: np.ndarray | float = 0.0
     ) -> np.ndarray:
         """Absolute magnitudes [star, band], with the light of a companion if mass_ratio > 0."""
         mr, feh, ratio = np.broadcast_arrays(mr, feh, mass_ratio)
-        return self.with_companions(self.on_grid(self.absolute, mr, feh), mr, feh, ratio)
+        single = functools.partial(self.on_grid, self.absolute)
+        return self.with_companions(single(mr, feh), mr, feh, ratio, single)
 
     def with_companions(
-        self, primary: np.ndarray, mr: np.ndarray, feh: np.ndarray, mass_ratio: np.ndarray
+        self,
+        primary: np.ndarray,
+        mr: np.ndarray,
+        feh: np.ndarray,
+        mass_ratio: np.ndarray,
+        dwarf: Callable[[np.ndarray, np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        """Add a companion's light to the magnitudes [star, band] of primaries of this Mr."""
+        """Add a companion's light to the magnitudes [star, band] of primaries of this Mr.
+
+        `dwarf` gives a single one's magnitudes from its Mr and [Fe/H].
+        """
         slope = self.settings.population.mass_luminosity_slope
         with np.errstate(divide="ignore"):
             companion_mr = mr - 2.5 * slope * np.log10(mass_ratio)
         flux, lit = 10 ** (-0.4 * primary), companion_mr < self.mr[-1]
-        flux[lit] += 10 ** (-0.4 * self.on_grid(self.absolute, companion_mr[lit], feh[lit]))
+        flux[lit] += 10 ** (-0.4 * dwarf(companion_mr[lit], feh[lit]))
         return -2.5 * np.log10(flux)
+
+    def dwarf_gi(self, mr: np.ndarray, feh: np.ndarray) -> np.ndarray:
+        """PS1 g − i on the main sequence, which goes on straight past the faintest template."""
+        last, before = (self.on_grid(self.gi, np.full(len(mr), x), feh) for x in self.mr[-2:][::-1])
+        beyond = np.maximum(mr - self.mr[-1], 0) / (self.mr[-1] - self.mr[-2])
+        return self.on_grid(self.gi, mr, feh) + beyond * (last - before)
 
     def on_grid(self, values: np.ndarray, mr: np.ndarray, feh: np.ndarray) -> np.ndarray:
         """Interpolate a table in Mr and [Fe/H], which is held constant past its edges."""
@@ -97,8 +134,10 @@ class Model:
         return RegularGridInterpolator((self.mr, self.feh), values)(point)
 
 
-def load_model(settings: Settings) -> Model:
-    survey = load_survey(settings)
+def load_model(settings: Settings, corrections: Corrections | None = None) -> Model:
+    """With the shipped `corrections`, unless others are given."""
+    corrections = corrections or load_corrections()
+    survey = load_survey(settings, corrections[LAW])
     templates = load_templates(settings.templates)
     luminosity_function = load_luminosity_function(settings.luminosity_function)
     population = settings.population
@@ -115,6 +154,8 @@ def load_model(settings: Settings) -> Model:
         settings,
         survey,
         load_galaxy(settings),
+        load_census(),
+        corrections,
         every_age,
         luminosity_function,
         templates.mr,
@@ -132,7 +173,7 @@ def _has_every_age(settings: Settings, survey: Survey) -> bool:
     tables = {
         "the templates are": settings.templates,
         "the luminosity function is": settings.luminosity_function,
-        "a band is": any("table" in band["template"] for band in survey.file["bands"].values()),
+        "a band is": any("table" in x.get("template", {}) for x in survey.file["bands"].values()),
     }
     if given := next((name for name, table in tables.items() if table), None):
         log.info(f"{given} your own, so the stars are the paper's one population, with no hot ones")

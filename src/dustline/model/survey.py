@@ -8,6 +8,9 @@ from scipy.special import expit
 
 from dustline.errors import InputError
 from dustline.model.band_table import table_digest, tabulated
+from dustline.model.corrections import LAW, corrected_law, load_corrections
+from dustline.model.curve_file import Curve, load_curve
+from dustline.model.curves import extinction_terms, magnitude_through, smooth_spectra, vega_in_ab
 from dustline.model.extinction import R_V_AXIS, filter_terms, terms_at
 from dustline.model.survey_file import read_survey_file
 from dustline.model.templates import Templates
@@ -15,7 +18,8 @@ from dustline.settings import Settings
 
 # Schlafly & Finkbeiner (2011), Table 6: its values of R_V, and A_B − A_V for a unit of E at each.
 R_V = np.array([2.1, 3.1, 4.1, 5.1])
-_TRUE_EBV = np.array([4.355, 3.626, 3.290, 3.096]) - np.array([2.953, 2.742, 2.645, 2.589])
+_LANDOLT_V = [2.953, 2.742, 2.645, 2.589]
+_TRUE_EBV = np.array([4.355, 3.626, 3.290, 3.096]) - _LANDOLT_V
 # The error in mag at 3σ. Noise is Gaussian in flux, so a fainter forced magnitude is far from that.
 NOISE_ERROR = 2.5 / np.log(10) / 3
 _PLAIN_COLUMNS = ("id", "l", "b", "ra", "dec", "parallax", "parallax_err")
@@ -37,12 +41,14 @@ class Survey:
     r_v: float  # the user's, or else the prior's mean; the paper's 3.1 if the law is fixed
     law_is_fixed: bool  # some band's extinction is given as numbers, so R_V cannot vary
     extinction_terms: np.ndarray  # [R_V_AXIS, band, term]: see dustline.model.extinction
+    v_terms: np.ndarray  # the same, for the band V alone
     limit: np.ndarray
     mock_limit: np.ndarray
     saturation: np.ndarray
     error_floor: np.ndarray | float
     selection: Selection
     file: dict[str, Any]
+    curves: dict[str, Curve]  # of the bands that are given so
 
     @property
     def extinction(self) -> np.ndarray:
@@ -92,20 +98,29 @@ class Survey:
     def absolute_magnitudes(self, templates: Templates) -> np.ndarray:
         """The templates in this survey's bands, with the band as the last axis."""
         magnitudes = []
+        spectra = smooth_spectra(templates.magnitudes) if self.curves else np.empty(0)
         for name, band in self.file["bands"].items():
-            derive = tabulated if "table" in band["template"] else _transformed
-            magnitudes.append(derive(name, band["template"], templates))
+            if name in self.curves:
+                magnitudes.append(magnitude_through(self.curves[name], band["system"], spectra))
+            else:
+                derive = tabulated if "table" in band["template"] else _transformed
+                magnitudes.append(derive(name, band["template"], templates))
         return np.stack(magnitudes, axis=-1)
 
 
-def load_survey(settings: Settings) -> Survey:
+def load_survey(settings: Settings, law_shifts: np.ndarray | None = None) -> Survey:
     """The survey that `settings` names, with its survey_settings, r_v and error_floor applied."""
     file = read_survey_file(settings.survey, settings.survey_settings)
     bands = file["bands"]
     _check_column_names(file, settings.columns)
     for band in bands.values():
-        if "table" in band["template"]:  # so that a changed table is a changed survey
+        if "table" in band.get("template", {}):  # so that a changed table is a changed survey
             band["template"]["sha256"] = table_digest(band["template"]["table"])
+    curves = {name: load_curve(name, band) for name, band in bands.items() if "curve" in band}
+    for part in [file, *file.get("parts", [])]:
+        for name in curves.keys() & part["bands"].keys():
+            if (band := part["bands"][name])["system"] == "vega":
+                band.setdefault("zero_point_jy", 3631 * 10 ** (-0.4 * vega_in_ab(curves[name])))
     papers = settings.extinction.law == "paper"
     numbers = [
         band.get("extinction", band.get("paper_extinction") if papers else None)
@@ -113,16 +128,25 @@ def load_survey(settings: Settings) -> Survey:
     ]
     fixed = any(numbers)
     r_v = settings.r_v or (float(R_V[1]) if fixed else settings.extinction.r_v_mean)
+    shifts = load_corrections()[LAW] if law_shifts is None else law_shifts
     terms = [
-        _from_numbers(name, given, r_v) if given else _from_filter(name, bands[name])
+        _from_numbers(name, given, r_v)
+        if given
+        else corrected_law(_from_filter(name, bands[name], curves), shifts)
         for name, given in zip(bands, numbers, strict=True)
     ]
+    v = (
+        _from_numbers("V", _LANDOLT_V, r_v)
+        if papers
+        else corrected_law(filter_terms()["V"], shifts)
+    )
     return Survey(
         name=file["name"],
         bands=tuple(bands),
         r_v=r_v,
         law_is_fixed=fixed,
         extinction_terms=np.stack(terms, axis=1),
+        v_terms=v[:, None],
         limit=np.array([band["limit"] for band in bands.values()], float),
         mock_limit=np.array(
             [band.get("mock_limit", band["limit"]) for band in bands.values()], float
@@ -133,6 +157,7 @@ def load_survey(settings: Settings) -> Survey:
         ),
         selection=Selection(**file["selection"]),
         file=file,
+        curves=curves,
     )
 
 
@@ -157,7 +182,9 @@ def _check_column_names(file: dict[str, Any], named: dict[str, Any]) -> None:
             raise InputError(f"columns.{key} must be one name: put it in quotes")
 
 
-def _from_filter(name: str, band: dict[str, Any]) -> np.ndarray:
+def _from_filter(name: str, band: dict[str, Any], curves: dict[str, Curve]) -> np.ndarray:
+    if name in curves:
+        return extinction_terms(curves[name])
     chosen, known = band.get("filter"), filter_terms()
     if chosen not in known:
         raise InputError(

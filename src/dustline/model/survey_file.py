@@ -20,8 +20,11 @@ MAX_YAML_VALUES = 20_000  # with aliases expanded
 MIN_BANDS, MAX_BANDS = 3, 16
 AUTO, DEFAULT = "auto", "ps1"  # with no catalogue to look at, the first means the second
 ALIKE = (DEFAULT, "sdss", "des", "lsst")  # each has a g, an r and an i
-INSTRUMENTS = (*ALIKE, "2mass", "gaia", "wise")
+# These share the names of their bands with commoner surveys, so a catalogue must show them clearly.
+RARER = ("vista", "ukidss", "skymapper", "euclid")
+INSTRUMENTS = (*ALIKE, "2mass", "gaia", "wise", *RARER)
 _INHERITED = ("bands", "errors", "selection", "columns", "epoch")
+_OF_A_FORM = ("template", "corrected_as", "filter", "paper_extinction", "curve", "system")
 _MOST_PLUSES = 8
 
 
@@ -84,7 +87,7 @@ def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[
     else:
         raise InputError(f"{source}: extends must be one of {', '.join(shipped_surveys())}")
 
-    file = merge(merge({"columns": {}, **base}, own), changes)
+    file = _merged(_merged({"columns": {}, **base}, own), changes)
     if isinstance(file.get("bands"), dict):  # null drops an inherited band
         file["bands"] = {name: band for name, band in file["bands"].items() if band is not None}
     typed = checked(SurveyFile, file, f"{source} with survey_settings" if changes else source)
@@ -101,15 +104,34 @@ def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[
     for key, inherited in base.get("columns", {}).items():
         if key in added_to and isinstance(inherited, list):
             file["columns"][key] = inherited + file["columns"][key]
-    for band in file["bands"].values():
+    for name, band in file["bands"].items():
         band.setdefault("instrument", file["name"])
-        if "table" in band["template"]:
+        if "curve" in band:
+            band.setdefault("filter", f"{file['name']}_{name}")
+            if isinstance(band["curve"], str):
+                beside = (Path.cwd() if shipped else path.resolve().parent) / os.path.expanduser(
+                    band["curve"]
+                )
+                band["curve"] = str(beside) if os.path.isfile(beside) else band["curve"]
+        elif "table" in band["template"]:
             band["template"]["table"] = str(path.resolve().parent / band["template"]["table"])
         elif "base" in band["template"] and (
             "colour" not in band["template"] or "paper_extinction" in band
         ):
             band.setdefault("filter", band["template"]["base"])
     return file
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A band's new curve replaces its template, and the other way round."""
+    old, new = base.get("bands"), changes.get("bands")
+    if isinstance(old, dict) and isinstance(new, dict):
+        base = base | {"bands": dict(old)}
+        for name in old.keys() & new.keys():
+            both = isinstance(old[name], dict) and isinstance(new[name], dict)
+            if both and ("template" if "curve" in old[name] else "curve") in new[name]:
+                base["bands"][name] = {k: x for k, x in old[name].items() if k not in _OF_A_FORM}
+    return merge(base, changes)
 
 
 def _join(names: list[str], changes: dict[str, Any]) -> dict[str, Any]:
@@ -177,7 +199,7 @@ def _with_prefix(file: dict[str, Any], prefix: str) -> dict[str, Any]:
     named = {prefix * (k in keys) + k: x for k, x in file["columns"].get("named", {}).items()}
     bands = {}
     for name, band in file["bands"].items():
-        if "table" in band["template"]:
+        if "table" in band.get("template", {}):
             band["template"].setdefault("column", name)
         bands[prefix + name] = band | {"aliases": [name, *band.get("aliases", [])]}
     return file | {"bands": bands, "columns": file["columns"] | {"named": named}}

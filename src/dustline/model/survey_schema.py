@@ -1,7 +1,7 @@
 """The keys of a survey file, with their types and ranges. docs/surveys.md explains each."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -26,6 +26,10 @@ def _must_be(description: str) -> WrapValidator:
             raise ValueError(f"must be {description}, not {repr(value)[:80]}") from None
 
     return WrapValidator(check)
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
 
 
 Positive = Annotated[float, Field(gt=0)]
@@ -81,7 +85,14 @@ class BandErrors(Section):
 
 
 class Band(Section):
-    template: Template
+    template: Template | None = None
+    curve: Annotated[
+        Annotated[str, Field(min_length=1)] | Annotated[list[Range], Field(min_length=2)] | None,
+        _must_be("a file, a filter's name, or a list of [wavelength, response]"),
+    ] = None
+    system: Annotated[Literal["ab", "vega"] | None, BeforeValidator(_lower)] = None
+    wavelength_unit: Literal["AA", "nm", "um"] | None = None
+    corrected_as: Literal["gaia_G", "gaia_BP", "gaia_RP", "wise_W1", "wise_W2"] | None = None
     filter: str | None = None
     extinction: Extinction | None = None
     paper_extinction: Extinction | None = None
@@ -99,6 +110,14 @@ class Band(Section):
     @classmethod
     def _name_is_base(cls, template: Any) -> Any:
         return {"base": template} if isinstance(template, str) else template
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.template is None) == (self.curve is None):
+            raise ValueError("one of 'template' and 'curve' is required")
+        if (self.curve is None) != (self.system is None):
+            raise ValueError("'curve' and 'system' (ab or vega) go together")
+        return self
 
 
 class ErrorModel(Section):

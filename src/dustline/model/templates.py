@@ -122,6 +122,12 @@ def old_star_logg(mr: np.ndarray) -> np.ndarray:
     return np.interp(mr, [-1.0, 4.5], [1.75, DWARF_LOGG])
 
 
+def surface_gravity(mr: np.ndarray) -> np.ndarray:
+    """The same, and on down the dwarfs by the masses and radii of Pecaut & Mamajek (2013)."""
+    dwarfs = np.interp(mr, [4.5, 6.8, 9.6, 13.5, 18.5], [DWARF_LOGG, 4.59, 4.78, 5.06, 5.32])
+    return old_star_logg(mr) + dwarfs - DWARF_LOGG
+
+
 def _composition_shift(fit: Fit, gi: np.ndarray, mr: np.ndarray, feh: np.ndarray) -> np.ndarray:
     """How far u−g, z−J, J−H and H−Ks lie from those of the published loci's disc dwarfs."""
     logg = old_star_logg(mr)

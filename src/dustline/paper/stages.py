@@ -14,7 +14,12 @@ from dustline.stars.infer import StarFits
 from dustline.stars.surfaces import Grid, Surfaces
 
 Record = TypeVar("Record")
-_OF_OLDER_FILES = {"p_giant": np.nan, "p_hot": np.nan, "r_v": 3.1, "r_v_sigma": 0.0}
+_OF_OLDER_FILES: dict[str, Any] = {
+    **dict.fromkeys(["p_giant", "p_hot", "chi2", "p_other_mode"], np.nan),
+    **dict.fromkeys(["teff", "logg"], [np.nan] * 3),
+    "r_v": 3.1,
+    "r_v_sigma": 0.0,
+}
 
 
 def write_stars(path: str | Path, catalog: Catalog, fits: StarFits) -> None:
@@ -35,7 +40,9 @@ def read_stars(path: str | Path, cut: str | Path | None = None) -> tuple[Catalog
             grid = Grid(**{key: value.item() for key, value in file["surfaces"].attrs.items()})
             surfaces = Surfaces(grid, **_read(file["surfaces"]))
         catalog = Catalog(**_read(file["catalog"]))
-        missing = {name: np.full(len(catalog), value) for name, value in _OF_OLDER_FILES.items()}
+        missing = {
+            name: np.repeat([value], len(catalog), 0) for name, value in _OF_OLDER_FILES.items()
+        }
         fits = StarFits(**missing | _read(file["fits"]), surfaces=surfaces)
     if cut is not None:
         with open(cut, encoding="utf-8", newline="") as rows:

@@ -10,7 +10,8 @@ Green et al. (2014) sum over the star's type, here a template t (eqs. 13 and 14)
     p(μ, t)                        the Galactic model and the luminosity function (eq. 17)
 
 s is the scatter in Mr, and a the change in A(E) for 1σ in the star's own R_V. The prior on E is
-flat, and Z is the evidence (eq. 43). No fit calls this module: the tests hold the engines to it.
+flat, and Z is the evidence (eq. 43). In `dustline stars`, the percentiles are of that surface times
+the dust disc's p(E | μ). No fit calls this module: the tests hold the engines to it.
 """
 
 import numpy as np

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from dustline.model import dust_disc
 from dustline.model.extinction import Law
 from dustline.model.galaxy import MU_MAX
 from dustline.model.photometry import OK, Catalog, has_enough_bands
 from dustline.model.stellar import Model
-from dustline.percentiles import PERCENTILES, percentile_columns
+from dustline.percentiles import PERCENTILES, percentile_columns, widened
+from dustline.stars.best_fit import best_fit
 from dustline.stars.evidence import ln_evidence_max
-from dustline.stars.posterior import PARAMETERS, Posteriors
+from dustline.stars.posterior import PARAMETERS, SUMMARISED, Posteriors
 from dustline.stars.surfaces import Surfaces, load_grid
 
 OUTLIER = "outlier"
@@ -34,6 +36,10 @@ class StarFits:
     ln_evidence_max: np.ndarray
     ln_parallax: np.ndarray
     surfaces: Surfaces | None
+    teff: np.ndarray  # [star, PERCENTILES], as is the next
+    logg: np.ndarray
+    chi2: np.ndarray
+    p_other_mode: np.ndarray
 
     def __len__(self) -> int:
         return len(self.status)
@@ -51,7 +57,7 @@ class StarFits:
         return cls(**joined, surfaces=Surfaces.concatenate(surfaces) if surfaces else None)
 
     def columns(self, catalog: Catalog) -> dict[str, np.ndarray]:
-        """The columns of the star table."""
+        """The first columns of the star table."""
         columns = {"id": catalog.id, "l": catalog.l, "b": catalog.b}
         for k, name in enumerate(PARAMETERS):
             columns |= percentile_columns(name, self.percentiles[:, k])
@@ -76,29 +82,32 @@ def infer_stars(
     *,
     law: Law | None = None,
     keep_surfaces: bool = False,
+    disc_prior: bool = False,
     cores: int = 1,
     on_rows: Callable[[int], Any] = int,
 ) -> StarFits:
     """Fit every row that has a position and enough bands, and apply the evidence cut.
 
     `law` is that of all rows or of each. The default is the prior's. `on_rows` hears of progress.
+    With `disc_prior`, the percentiles have the prior on E that the settings give a lone star.
     """
     settings, n = model.settings, len(catalog)
-    engine = _engine(settings.engine)
     placed = np.isfinite(catalog.l + catalog.b)
     measured = has_enough_bands(catalog.n_bands, catalog.parallax, settings)
     rows, size = np.flatnonzero(placed & measured), _CHUNK[settings.engine]
 
-    percentiles = np.full((n, len(PARAMETERS), len(PERCENTILES)), np.nan)
-    giant, hot, ln_evidence, ln_max, ln_parallax = np.full((5, n), np.nan)
+    percentiles = np.full((n, len(SUMMARISED), len(PERCENTILES)), np.nan)
+    giant, hot, ln_evidence, ln_max, ln_parallax, chi2, other = np.full((7, n), np.nan)
     r_v, law_sigma = (np.broadcast_to(part, n) for part in law or model.prior_law)
     converged = np.ones(n, bool)
     grid = load_grid(settings)
     first, length = np.zeros((2, n if keep_surfaces else 0, grid.mu_cells), np.int32)
 
     def fit_chunk(chunk: np.ndarray) -> np.ndarray:
-        stars = catalog[chunk]
-        result = engine(stars, model, Law(r_v[chunk], law_sigma[chunk]), keep_surfaces)
+        stars, own_law = catalog[chunk], Law(r_v[chunk], law_sigma[chunk])
+        result = posteriors(stars, model, own_law, keep_surfaces, disc_prior)
+        chi2[chunk] = best_fit(stars, model, own_law, result.likeliest[:, 0]).chi2
+        other[chunk] = result.p_other_mode
         giant[chunk], hot[chunk] = result.p_giant, result.p_hot
         percentiles[chunk], converged[chunk] = result.percentiles, result.converged
         ln_evidence[chunk], ln_parallax[chunk] = result.ln_evidence, result.ln_parallax
@@ -124,18 +133,28 @@ def infer_stars(
         OK,
     )
     surfaces = Surfaces(grid, first, length, np.concatenate(values)) if keep_surfaces else None
+    own, (log_teff, logg) = percentiles[:, :-2], percentiles[:, -2:].swapaxes(0, 1)
+    scatter = settings.population
+    kind = 10 ** widened(log_teff, scatter.log_teff_scatter), widened(logg, scatter.logg_scatter)
+    evidences = ln_evidence, ln_max, ln_parallax
     fits = StarFits(
-        status, percentiles, giant, hot, r_v, law_sigma, ln_evidence, ln_max, ln_parallax, surfaces
+        status, own, giant, hot, r_v, law_sigma, *evidences, surfaces, *kind, chi2, other
     )
     return apply_evidence_cut(fits, settings.evidence_cut)
 
 
-def _engine(name: str) -> Callable[[Catalog, Model, Law, bool], Posteriors]:
-    if name == "mcmc":
+def posteriors(
+    stars: Catalog, model: Model, law: Law, keep_surfaces: bool, disc_prior: bool
+) -> Posteriors:
+    """By the engine that the settings name, for stars that can all be fitted."""
+    settings, prior = model.settings, dust_disc.FLAT
+    if disc_prior and settings.ebv_prior.use and not settings.flat_priors:
+        prior = dust_disc.disc_prior(settings, model.galaxy, stars.l, stars.b)
+    if settings.engine == "mcmc":
         from dustline.stars.mcmc import fit
     else:
         from dustline.stars.grid.engine import fit
-    return fit
+    return fit(stars, model, law, keep_surfaces, prior)
 
 
 def apply_evidence_cut(fits: StarFits, threshold: float) -> StarFits:

@@ -15,10 +15,12 @@ from scipy.ndimage import convolve1d
 from scipy.special import expit
 
 from dustline.model.extinction import R_V_RANGE, Law
+from dustline.model.galaxy import MU_AXIS
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
 from dustline.stars.evidence import ln_evidence_max
 from dustline.stars.grid.engine import law_scores
+from dustline.stars.grid.summary import COARSE_EBV_EDGES, COARSE_MU
 
 _FEWEST_STARS = 20
 _PRECISE = 0.05  # mag
@@ -134,6 +136,14 @@ def _slopes(
     if dust is None:
         dust = _reddening_by_distance(mass, is_star)
     return is_star * np.tensordot(scored, dust) / (np.tensordot(mass, dust) + 1e-30), dust
+
+
+def field_dust(stars: Catalog, model: Model, law: Law) -> tuple[np.ndarray, np.ndarray]:
+    """By the stars' own p(E | μ): its mean over each one's posterior, and the mean E on MU_AXIS."""
+    mass = np.nan_to_num(law_scores(stars, model, Law(law.r_v, np.maximum(law.sigma, 0.01)))[1])
+    dust, widths = _reddening_by_distance(mass, np.ones(len(stars))), np.diff(COARSE_EBV_EDGES)
+    mean = np.interp(MU_AXIS, COARSE_MU, dust @ (COARSE_EBV_EDGES[1:] - widths / 2))
+    return np.tensordot(mass, dust / widths), mean
 
 
 def _reddening_by_distance(mass: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The paper's engine: a star's posterior by MCMC (§5.1), and its evidence from the chain (§5.2)."""
 
+import functools
 import hashlib
 from typing import NamedTuple
 
@@ -8,17 +9,19 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr, ndtri
 
 from dustline.kernels.compiler import kernel
+from dustline.model.dust_disc import FLAT, EbvPrior
 from dustline.model.extinction import Law
-from dustline.model.library import GIANT_LOGG, HOT_GI, build_library
+from dustline.model.library import GIANT_LOGG, HOT_GI, build_library, log_teff
 from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
-from dustline.model.templates import old_star_logg
+from dustline.model.templates import surface_gravity
 from dustline.percentiles import PERCENTILES
 from dustline.sampling.convergence import gelman_rubin
 from dustline.sampling.ensemble import Moves, sample
 from dustline.sampling.evidence import harmonic_mean
 from dustline.stars.mcmc_target import Star, evaluate, load_shared, load_star, prior_table
-from dustline.stars.posterior import Posteriors, parallaxes
+from dustline.stars.modes import modes
+from dustline.stars.posterior import SUMMARISED, Posteriors, parallaxes
 from dustline.stars.surfaces import Grid, Surfaces, load_grid
 
 _KEPT_STEPS = 125  # of each run; steps closer than that repeat one another
@@ -28,20 +31,25 @@ _SAMPLES_A_KERNEL = 40  # a posterior so wide that it has fewer is smoothed more
 
 
 class Chain(NamedTuple):
-    samples: np.ndarray  # [sample, PARAMETERS, then 1 or 0 for a giant and for a hot star]
+    samples: np.ndarray  # [sample, SUMMARISED, then 1 or 0 for a giant and for a hot star]
+    absolute: np.ndarray  # [sample, band]
+    ln_density: np.ndarray
     ln_evidence: float
     converged: bool
 
 
-def fit(catalog: Catalog, model: Model, law: Law, keep_surfaces: bool) -> Posteriors:
+def fit(
+    catalog: Catalog, model: Model, law: Law, keep_surfaces: bool, prior: EbvPrior = FLAT
+) -> Posteriors:
     shared, grid = load_shared(model), load_grid(model.settings)
     dimming = np.stack(model.dimming(catalog.mag, law), axis=1)
     # A sharp parallax would fall between the library's rows unless each fills its step in Mr.
     half_step = model.every_age * build_library(model).widest_mr_step / 2
     blurred = shared._replace(mr_scatter=max(shared.mr_scatter, half_step))
-    (giant, hot), limit = np.empty((2, len(catalog))), model.limits_in_likelihood(catalog)
+    (giant, hot, other), limit = np.empty((3, len(catalog))), model.limits_in_likelihood(catalog)
     mag = model.centred(catalog)
-    percentiles = np.empty((len(catalog), 4, len(PERCENTILES)))
+    percentiles = np.empty((len(catalog), len(SUMMARISED), len(PERCENTILES)))
+    likeliest = np.empty((len(catalog), 2, mag.shape[1]))
     ln_evidence, ln_parallax = np.empty(len(catalog)), np.zeros(len(catalog))
     converged = np.empty(len(catalog), bool)
     surfaces = [Surfaces.from_dense(grid, np.zeros((0, grid.mu_cells, grid.ebv_points)))]
@@ -52,16 +60,29 @@ def fit(catalog: Catalog, model: Model, law: Law, keep_surfaces: bool) -> Poster
         known = (photometry, dimming[row], prior_table(model, l, b))
         chain = _converge(load_star(model, shared, *known), model, rng)
         ln_evidence[row], converged[row] = chain.ln_evidence, chain.converged
+        star = functools.partial(load_star, model, shared, *known)
         if np.isfinite(parallax):
-            chain = _converge(load_star(model, blurred, *known, parallax, parallax_err), model, rng)
+            star = functools.partial(load_star, model, blurred, *known, parallax, parallax_err)
+            chain = _converge(star(), model, rng)
             ln_parallax[row] = chain.ln_evidence - ln_evidence[row]
             converged[row] &= chain.converged
-        percentiles[row] = np.percentile(np.sort(chain.samples.T[:4]), PERCENTILES, axis=1).T
-        giant[row], hot[row] = chain.samples[:, 4:].mean(axis=0)
         if keep_surfaces:
             surfaces.append(Surfaces.from_dense(grid, _surface(chain.samples, grid)[None]))
+        if len(prior.ln_centre):
+            own = prior._replace(ln_centre=prior.ln_centre[[row]], ln_norm=prior.ln_norm[[row]])
+            chain = _converge(star(ebv_prior=own), model, rng)
+            converged[row] &= chain.converged
+        percentiles[row] = np.percentile(np.sort(chain.samples.T[:-2]), PERCENTILES, axis=1).T
+        giant[row], hot[row] = chain.samples[:, -2:].mean(axis=0)
+        # Of samples that weigh the same, `modes` names the first, so the likeliest go first.
+        order = np.argsort(-chain.ln_density)
+        mu = np.nan_to_num(chain.samples[order, 0])
+        other[row], *firsts = modes(mu, np.ones(len(mu)), 0.0)
+        likeliest[row] = chain.absolute[order[firsts]]
     kept = Surfaces.concatenate(surfaces) if keep_surfaces else None
-    return Posteriors(percentiles, giant, hot, ln_evidence, ln_parallax, converged, kept)
+    return Posteriors(
+        percentiles, giant, hot, other, likeliest, ln_evidence, ln_parallax, converged, kept
+    )
 
 
 def _stream(seed: int, data: np.ndarray) -> np.random.Generator:
@@ -81,30 +102,36 @@ def _converge(star: Star, model: Model, rng: np.random.Generator) -> Chain:
         for _ in range(settings.runs):
             walkers = _start(star, settings.walkers, rng)
             if not len(walkers):
-                return Chain(np.full((1, 6), np.nan), -np.inf, True)
+                nothing = np.full((1, 8), np.nan), np.full((1, star.bands.shape[1]), np.nan)
+                return Chain(*nothing, np.zeros(1), -np.inf, True)
             _sample(star, walkers, moves, 1, half, rng)
             runs.append(_sample(star, walkers, moves, half // stride, stride, rng))
         points = np.concatenate([run[0] for run in runs]).reshape(-1, walkers.shape[1])
-        ln_density, samples = np.empty(len(points)), np.empty((len(points), 6))
+        ln_density, samples = np.empty(len(points)), np.empty((len(points), 8))
         evaluate(star, points, ln_density, samples)
-        samples[:, 2:] = _describe(star, model, points)
+        samples[:, 2:], absolute = _describe(star, model, points)
         spread = gelman_rubin(samples[:, :4].reshape(len(runs), -1, 4))
         if converged := bool(np.all(spread < settings.max_gelman_rubin)):
             break
     ln_evidence = harmonic_mean(points, ln_density, settings.evidence_share, rng)
-    return Chain(samples, ln_evidence, converged)
+    return Chain(samples, absolute, ln_density, ln_evidence, converged)
 
 
-def _describe(star: Star, model: Model, points: np.ndarray) -> np.ndarray:
-    """Each point's Mr and [Fe/H], and whether it is a giant and a hot star."""
+def _describe(star: Star, model: Model, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's columns of a Chain's samples after μ and E, and its absolute magnitudes."""
     first, second = points[:, :2].T
     if not model.every_age:
-        hot = model.on_grid(model.gi, first, second) < HOT_GI
-        return np.column_stack([first, second, old_star_logg(first) < GIANT_LOGG, hot])
+        gi, logg = model.on_grid(model.gi, first, second), surface_gravity(first)
+        kind = log_teff(model, gi, logg, second), logg, logg < GIANT_LOGG, gi < HOT_GI
+        paired = star.shared.binary_fraction
+        ratio = np.clip(1 - (1 - points[:, -1]) / paired, 0, 1) if paired else 0.0
+        absolute = model.magnitudes(first, second, ratio * (first > star.shared.binary_mr_min))
+        return np.column_stack([first, second, *kind]), absolute
     library, t = build_library(model), np.searchsorted(star.row_edges, ndtr(first)) - 1
     within = ndtr(second) - 0.5
     mr, feh = library.mr[t] + library.mr_step * within, library.feh[t] + library.feh_step * within
-    return np.column_stack([mr, feh, library.giant[t], library.hot[t]])
+    of_rows = (x[t] for x in (library.log_teff, library.logg, library.giant, library.hot))
+    return np.column_stack([mr, feh, *of_rows]), library.absolute.T[t]
 
 
 def _start(star: Star, count: int, rng: np.random.Generator) -> np.ndarray:

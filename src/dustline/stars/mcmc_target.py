@@ -17,6 +17,7 @@ from scipy.special import ndtri
 
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import exp32, f32, log32
+from dustline.model.dust_disc import FLAT, EbvPrior, ln_ebv_prior
 from dustline.model.galaxy import MU_MAX, MU_STEP, ln_prior_table
 from dustline.model.library import build_library, ln_priors
 from dustline.model.stellar import Model
@@ -59,6 +60,7 @@ class Star(NamedTuple):
     shared: Shared
     bands: np.ndarray  # [the rows named below, band]
     ln_prior: np.ndarray  # [1, the library's populations or evenly over feh_range, MU_AXIS]
+    ebv_prior: EbvPrior  # of one row, or flat
     forced: bool
     ln_constant: float  # the Gaussians' normalisations and the Jacobian
     parallax: float
@@ -125,6 +127,7 @@ def load_star(
     ln_prior: np.ndarray,
     parallax: float = 0.0,
     parallax_err: float = math.inf,
+    ebv_prior: EbvPrior = FLAT,
 ) -> Star:
     """`photometry` is [magnitude, error, limit; band], and `dimming` the star's `Dimming`."""
     mag, err, limit = photometry
@@ -158,6 +161,7 @@ def load_star(
         shared,
         np.nan_to_num(bands, posinf=0.0, neginf=0.0),
         ln_prior,
+        ebv_prior,
         bool(selection.forced and selected.any()),
         float(ln_constant),
         float(parallax),
@@ -282,6 +286,8 @@ def evaluate(star: Star, points: np.ndarray, out: np.ndarray, place: np.ndarray)
                 ln_density -= max(x, 0.0)
                 inverse_selection *= 1 + exp32(-abs(x))
         ln_density += math.log(in_any) if star.forced else -log32(inverse_selection)
+        if len(star.ebv_prior.ln_centre):
+            ln_density += ln_ebv_prior(star.ebv_prior, 0, mu, ebv)
         if star.parallax_weight > 0:
             ln_density -= star.parallax_weight * (star.parallax - 10 ** (2 - mu / 5)) ** 2 / 2
         out[n] = ln_density + _bilinear(star.ln_prior, 0, prior_row, mu / MU_STEP)

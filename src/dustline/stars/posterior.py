@@ -1,4 +1,4 @@
-"""What an engine returns. An engine is `fit(catalog, model, law, keep_surfaces)`."""
+"""What an engine returns. An engine is `fit(catalog, model, law, keep_surfaces, prior)`."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,18 @@ from dustline.model.stellar import Model
 from dustline.stars.surfaces import Surfaces
 
 PARAMETERS = ("mu", "ebv", "Mr", "feh")
+SUMMARISED = (*PARAMETERS, "log_teff", "logg")
 
 
 @dataclass(frozen=True)
 class Posteriors:
-    percentiles: np.ndarray  # [star, PARAMETERS, PERCENTILES], not confined to the grid
+    """The prior on E shapes the first five. The evidences and the surfaces have a flat one."""
+
+    percentiles: np.ndarray  # [star, SUMMARISED, PERCENTILES], not confined to the grid
     p_giant: np.ndarray
     p_hot: np.ndarray
+    p_other_mode: np.ndarray
+    likeliest: np.ndarray  # the absolute magnitudes [star, mode, band] of each mode's best template
     ln_evidence: np.ndarray  # of the photometry alone, so that a parallax cannot move the cut
     ln_parallax: np.ndarray  # ln p(parallax | photometry), per mas; 0 without a parallax
     converged: np.ndarray

@@ -6,6 +6,7 @@ import pytest
 from scipy.interpolate import BSpline
 
 from dustline.model.census import load_census
+from dustline.model.corrections import load_corrections
 from dustline.model.extinction import filter_terms
 from dustline.model.luminosity import load_luminosity_function
 from dustline.model.templates import load_templates
@@ -16,18 +17,17 @@ from dustline.settings import load_settings
 CALIBRATION = load_settings().calibration
 
 
-@pytest.fixture(scope="module")
-def rebuilt(data_dir, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("calibration")
-    assert (
-        run_workflow(["calibration", "-d", str(folder), "-c1", "--config", f"data_dir={data_dir}"])
-        == 0
-    )
+def run(target, folder, data_dir):
+    assert run_workflow([target, "-d", str(folder), "-c1", "--config", f"data_dir={data_dir}"]) == 0
     return folder / "results/calibration"
 
 
 @pytest.mark.long
-def test_the_rules_rebuild_the_shipped_fits(rebuilt):
+def test_the_rules_rebuild_the_shipped_fits(data_dir, tmp_path):
+    rebuilt = run("calibration", tmp_path, data_dir)
+    again = load_corrections(rebuilt / "corrections.json")
+    for name, terms in load_corrections().items():
+        np.testing.assert_allclose(again[name], terms, atol=5e-3, err_msg=name)
     shipped, again = load_templates(), load_templates(rebuilt / "templates.json")
     for band, mag in shipped.magnitudes.items():
         np.testing.assert_allclose(again.magnitudes[band], mag, atol=2e-3, rtol=0)
@@ -43,7 +43,8 @@ def test_the_rules_rebuild_the_shipped_fits(rebuilt):
     np.testing.assert_allclose(again.density, load_luminosity_function().density, rtol=1e-3)
 
 
-def test_the_templates_match_the_authors(rebuilt):
+def test_the_templates_match_the_authors(data_dir, tmp_path):
+    rebuilt = run("beside_authors", tmp_path, data_dir)
     rms = json.loads((rebuilt / "agreement.json").read_text())
     assert all(0 < rms[f"dwarfs, {colour}"] < 0.03 for colour in ("g-r", "r-i", "i-z", "z-y"))
     assert 0 < rms["dwarfs, Mr at equal g-i"] < 0.2

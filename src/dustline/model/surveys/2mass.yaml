@@ -40,6 +40,7 @@ columns:
     - {value: "{band}_m", err: ["{band}_msigcom", "{band}_cmsig", "{band}_msig", "{band}_m_err"]}
     - value: ["{band}AperMag3", "{band}_1AperMag3", "{band}apmag3"]
       err: ["{band}AperMag3Err", "{band}_1AperMag3Err", "e_{band}apmag3"]
+      generic: true
       warning: its J, H and K are UKIDSS's or VISTA's, and are taken for 2MASS's; they differ by a
         few hundredths of a magnitude, and more for very red stars
   galaxy:

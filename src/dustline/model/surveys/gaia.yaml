@@ -15,6 +15,7 @@ vizier:
 bands:
   BP:
     template: {mix: {sdss_u: 0.106, ps1_g: 0.643, ps1_r: 0.251}, offset: 0.010}
+    corrected_as: gaia_BP
     filter: gaia_BP
     limit: 20.6
     errors: {at_limit: 0.074}
@@ -25,6 +26,7 @@ bands:
     template:
       mix: {sdss_u: 0.051, ps1_g: 0.357, ps1_r: 0.308, ps1_i: 0.205, ps1_z: 0.069, ps1_y: 0.009}
       offset: -0.092
+    corrected_as: gaia_G
     filter: gaia_G
     limit: 20.7
     # G is the light of BP and RP again. With twice their floor it adds little to what they say.
@@ -32,6 +34,7 @@ bands:
     saturation: 6.0
   RP:
     template: {mix: {ps1_r: 0.139, ps1_i: 0.552, ps1_z: 0.290, ps1_y: 0.019}, offset: -0.344}
+    corrected_as: gaia_RP
     filter: gaia_RP
     limit: 21.2
     saturation: 4.0

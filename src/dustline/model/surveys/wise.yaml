@@ -15,6 +15,7 @@ bands:
     template:
       &locus {base: 2mass_Ks, colour: [sdss_g, sdss_i], colour_range: [0.2, 3.4],
        terms: [-0.033497, -0.008439, 0.009378, -0.015903, 0.002867]}
+    corrected_as: wise_W1
     filter: wise_W1
     limit: 17.0
     errors: {at_limit: 0.09}
@@ -23,6 +24,7 @@ bands:
   W2:
     template:
       {<<: *locus, terms: [-0.013714, -0.001287, -0.097547, 0.33082, -0.297474, 0.095846, -0.010403]}
+    corrected_as: wise_W2
     filter: wise_W2
     limit: 16.0
     saturation: 7.0

@@ -1,20 +1,17 @@
 """The colours of stars of any temperature, gravity and metallicity, tied to real ones.
 
-Real dwarfs give the locus. Model atmospheres say only how far another star lies from it, and
-stars with spectra then correct that.
+Real dwarfs give the locus. Model atmospheres say only how far another star lies from it.
 """
 
 import re
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline, RegularGridInterpolator, make_interp_spline
 
 from dustline.model.census import COLOUR_AXES
 from dustline.model.templates import Templates
-from dustline.paper.calibration.spectroscopy import is_judge
 from dustline.paper.calibration.synthetic import LOCUS_FEH, read_grid
 
 GI, LOGG, FEH = COLOUR_AXES
@@ -23,17 +20,10 @@ _TRUSTED_GI = (0.4, 1.3)  # where the locus is well measured and the models matc
 _M_DWARF_GI = 1.8  # from here on dwarfs have the locus's colours at every metallicity
 _COOLEST_GIANT_GI = 1.9  # in the models; cooler giants run parallel to the locus
 _PS1_PIVOTS = np.array([4849, 6201, 7535, 8674, 9628])  # Å
-_INFRARED_KNOTS = (0.3, 0.8, _M_DWARF_GI)  # in g − i; the correction ends at the last
-_MOST_DUST = 0.3  # in E, of the stars with spectra
 
 
-def fit_colours(
-    observed: Templates, synthetic: Path, hot: pd.DataFrame, spectra: Path, extinction: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Each band less PS1 r, on COLOUR_AXES.
-
-    `hot` is from `hot_dwarfs`, and `extinction` is A / E in grizyJHKs.
-    """
+def fit_colours(observed: Templates, synthetic: Path, hot: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Each band less PS1 r, on COLOUR_AXES. `hot` is from `hot_dwarfs`."""
     bands = list(observed.magnitudes)
     magnitudes = np.stack(list(observed.magnitudes.values()), axis=-1)
     dwarfs = magnitudes[observed.mr >= 4, abs(observed.feh - LOCUS_FEH).argmin()]
@@ -60,9 +50,6 @@ def fit_colours(
         if giant:  # water turns J − H back in M dwarfs, but not in M giants
             j_h = colours[:, -3] - colours[:, -2]
             table[:, j, k, -2:] -= (np.maximum.accumulate(j_h) - j_h)[:, None]
-    point, mag = _stars_with_spectra(spectra, extinction)
-    table[..., :5] += _optical_corrections(table[..., :5], point, mag[:, :5])
-    table[..., -3:] += _infrared_corrections(table[..., -3:], point, mag[:, -3:] - mag[:, [1]])
     return dict(zip(bands, np.moveaxis(table - table[..., [1]], -1, 0), strict=True))
 
 
@@ -104,54 +91,3 @@ def hot_dwarfs(solar: pd.DataFrame, mamajek: Path) -> pd.DataFrame:
     ks = 0.45 * colours["ps1_g"] - v_ks  # V lies about that far from r towards g
     colours |= {"2mass_J": ks + h_k + j_h, "2mass_H": ks + h_k, "2mass_Ks": ks}
     return pd.DataFrame(colours).set_index(colours["ps1_g"] - colours["ps1_i"]).sort_index()
-
-
-def _features(gi: np.ndarray, logg: np.ndarray, feh: np.ndarray) -> np.ndarray:
-    """The ways in which the models may err: with metallicity, for giants, and for hot stars."""
-    cool_dwarf = np.interp(gi, [_TRUSTED_GI[1], _M_DWARF_GI], [0, 1]) * np.clip(2 * logg - 7, 0, 1)
-    cool = np.interp(gi, [-0.3, 0.7], [0, 1]) * (1 - cool_dwarf)
-    giant, hot = np.clip(4 - logg, 0, 1) * cool, np.interp(gi, [-0.2, _TRUSTED_GI[0]], [1, 0])
-    return np.stack([(np.maximum(feh, -1.5) - LOCUS_FEH) * cool, giant, hot], axis=-1)
-
-
-def _stars_with_spectra(spectra: Path, extinction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Their (g − i, log g, [Fe/H]) and dereddened grizyJHKs. Those that judge us are left out."""
-    with h5py.File(spectra) as file:
-        rows = file["data"][:]
-    rows = rows[~is_judge(rows) & (rows["r_source"] != b"default") & (rows["r"] < _MOST_DUST)]
-    mag = rows["mag"][:, 3:11] - rows["r"][:, None] * extinction
-    gi, (_, logg, feh) = mag[:, 0] - mag[:, 2], rows["atm_param"].T
-    # The spectra of later dwarfs give no good metallicity.
-    used = np.isfinite(mag[:, :5]).all(axis=1) & (gi > -0.6) & (gi < _TRUSTED_GI[1])
-    return np.c_[gi, logg.clip(*LOGG[[0, -1]]), feh.clip(*FEH[[0, -1]])][used], mag[used]
-
-
-def _optical_corrections(table: np.ndarray, point: np.ndarray, mag: np.ndarray) -> np.ndarray:
-    """What to add to grizy, at a fixed g − i. The file's own zero points are let free."""
-    miss = mag - RegularGridInterpolator(COLOUR_AXES, table)(point)
-    terms = _clipped_fit(np.c_[_features(*point.T), np.ones(len(miss))], miss - miss[:, [2]])
-    return _features(*np.meshgrid(*COLOUR_AXES, indexing="ij")) @ terms[:-1]
-
-
-def _infrared_corrections(table: np.ndarray, point: np.ndarray, colours: np.ndarray) -> np.ndarray:
-    """What to add to JHKs for the right J − H and H − Ks. 2MASS has one set of zero points."""
-
-    def features(gi: np.ndarray, logg: np.ndarray, feh: np.ndarray) -> np.ndarray:
-        knots = [np.interp(gi, _INFRARED_KNOTS, peak) for peak in np.eye(len(_INFRARED_KNOTS))[:-1]]
-        return np.concatenate(
-            [_features(gi, logg, feh)[..., :2], np.stack(knots, axis=-1)], axis=-1
-        )
-
-    miss = colours - RegularGridInterpolator(COLOUR_AXES, table)(point)
-    seen = np.isfinite(miss).all(axis=1)
-    terms = _clipped_fit(features(*point[seen].T), (miss - miss[:, [0]])[seen])
-    return features(*np.meshgrid(*COLOUR_AXES, indexing="ij")) @ terms
-
-
-def _clipped_fit(design: np.ndarray, values: np.ndarray) -> np.ndarray:
-    kept = np.ones(len(values), bool)
-    for _ in range(5):
-        terms = np.linalg.lstsq(design[kept], values[kept])[0]
-        residual = values - design @ terms
-        kept = (abs(residual) <= 3 * residual[kept].std(axis=0) + 1e-6).all(axis=1)
-    return terms

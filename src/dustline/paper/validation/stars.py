@@ -45,7 +45,8 @@ def _complete(catalog: Catalog) -> np.ndarray:
 
 def against_gaia(catalog: Catalog, zero_point_mas: float, settings: Settings) -> dict[str, float]:
     """Photometric distances, fitted without the parallaxes and compared with them in parallax."""
-    fits = infer_stars(catalog, load_model(settings.changed({"parallax.use": False})))
+    model = load_model(settings.changed({"parallax.use": False}))
+    fits = infer_stars(catalog, model, disc_prior=True)
     ok = fits.status == OK
     gaia = catalog.parallax[ok] - zero_point_mas
     return compare_in_parallax(fits.percentiles[ok, 0], gaia, catalog.parallax_err[ok])

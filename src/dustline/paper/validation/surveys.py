@@ -8,7 +8,6 @@ import pandas as pd
 from dustline.catalogs.match import match_sources, read_source
 from dustline.catalogs.read import read_catalog, with_survey
 from dustline.maps.query import look_up
-from dustline.model.extinction import filter_terms, terms_at
 from dustline.model.photometry import OK
 from dustline.model.stellar import load_model
 from dustline.paper.validation.maps import mapped
@@ -32,12 +31,11 @@ def open_cluster(path: Path, settings: Settings, cores: int = 1) -> dict[str, fl
     model = load_model(with_survey([path], settings.changed({"survey": "auto"})))
     members = (pd.read_csv(path, sep=" ")["membership"] > 0.5).to_numpy()
     stars = read_catalog(path, model.survey, model.settings)[members]
-    fits = infer_stars(stars, model, cores=cores)
+    fits = infer_stars(stars, model, disc_prior=True, cores=cores)
     low, middle, high = np.percentile(fits.percentiles[fits.status == OK, 1, 1], [16, 50, 84])
-    a, b, _ = terms_at(filter_terms()["V"][:, None], model.survey.r_v)[:, 0]
     found = {
         "members": np.sum(fits.status == OK),
-        "a_v": a * middle + b * middle**2,
+        "a_v": model.a_v(np.array([middle]), model.survey.r_v)[0],
         "half_range": (high - low) / 2,
     }
     return {f"{path.stem}_{name}": float(value) for name, value in found.items()}

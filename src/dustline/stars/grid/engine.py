@@ -6,23 +6,28 @@ import numpy as np
 
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
+from dustline.model.dust_disc import FLAT, EbvPrior
 from dustline.model.extinction import Law
 from dustline.model.library import Library, build_library, ln_priors
 from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
 from dustline.model.survey import Selection
 from dustline.percentiles import PERCENTILES
+from dustline.stars.grid.ebv_prior import with_ebv_prior
 from dustline.stars.grid.likelihood import solve_templates
 from dustline.stars.grid.painting import paint
 from dustline.stars.grid.summary import COARSE_CELLS, add_coarse_scores, summarise
 from dustline.stars.grid.weights import weigh_templates
-from dustline.stars.posterior import PARAMETERS, Posteriors, parallaxes
+from dustline.stars.modes import modes
+from dustline.stars.posterior import SUMMARISED, Posteriors, parallaxes
 from dustline.stars.surfaces import Grid, Surfaces, load_grid
 
 
-def fit(catalog: Catalog, model: Model, law: Law, keep_surfaces: bool) -> Posteriors:
+def fit(
+    catalog: Catalog, model: Model, law: Law, keep_surfaces: bool, prior: EbvPrior = FLAT
+) -> Posteriors:
     """p(μ, E), percentiles and evidence of each star (§4, §5.2)."""
-    return _fit(catalog, model, law, keep_surfaces, np.zeros((0, 2, *COARSE_CELLS), f32))
+    return _fit(catalog, model, law, keep_surfaces, prior, np.zeros((0, 2, *COARSE_CELLS), f32))
 
 
 def law_scores(catalog: Catalog, model: Model, law: Law) -> tuple[np.ndarray, ...]:
@@ -30,20 +35,25 @@ def law_scores(catalog: Catalog, model: Model, law: Law) -> tuple[np.ndarray, ..
     ln likelihood with R_V, as far as that comes from the colours.
     """
     coarse = np.zeros((len(catalog), 2, *COARSE_CELLS), f32)
-    ln_evidence = _fit(catalog, model, law, False, coarse).ln_evidence
+    ln_evidence = _fit(catalog, model, law, False, FLAT, coarse).ln_evidence
     return ln_evidence, coarse[:, 0], coarse[:, 1] / law.sigma
 
 
 def _fit(
-    catalog: Catalog, model: Model, law: Law, keep_surfaces: bool, coarse: np.ndarray
+    catalog: Catalog,
+    model: Model,
+    law: Law,
+    keep_surfaces: bool,
+    prior: EbvPrior,
+    coarse: np.ndarray,
 ) -> Posteriors:
     n, grid, population = len(catalog), load_grid(model.settings), model.settings.population
     painted = n if keep_surfaces else 0
     first = np.zeros((painted, grid.mu_cells), np.int32)
     length = np.zeros_like(first)
     values = np.empty(painted * grid.mu_cells * grid.ebv_points, f32)  # mostly never touched
-    percentiles = np.empty((n, len(PARAMETERS), len(PERCENTILES)))
-    scalars = np.zeros((4, n))
+    percentiles = np.empty((n, len(SUMMARISED), len(PERCENTILES)))
+    scalars, likeliest, library = np.zeros((5, n)), np.zeros((n, 2), int), build_library(model)
     photometry = np.stack(
         [
             model.centred(catalog),
@@ -57,16 +67,17 @@ def _fit(
         np.stack([catalog.l, catalog.b, *parallaxes(catalog, model)], axis=1, dtype=float),
         np.stack(model.dimming(catalog.mag, law), axis=1, dtype=float),
         model.survey.selection,
-        build_library(model),
+        library,
+        prior,
         float(population.mr_scatter),
         grid,
         PERCENTILES / 100,
-        (percentiles, scalars, coarse, first, length, values),
+        (percentiles, scalars, likeliest, coarse, first, length, values),
     )
     surfaces = Surfaces(grid, first, length, values[:used].copy()) if keep_surfaces else None
-    ln_evidence, ln_parallax, giant, hot = scalars
-    converged = np.ones(n, bool)
-    return Posteriors(percentiles, giant, hot, ln_evidence, ln_parallax, converged, surfaces)
+    ln_evidence, ln_parallax, giant, hot, other = scalars
+    described = percentiles, giant, hot, other, library.absolute.T[likeliest]
+    return Posteriors(*described, ln_evidence, ln_parallax, np.ones(n, bool), surfaces)
 
 
 @kernel
@@ -76,13 +87,14 @@ def _fit_stars(
     dimming: np.ndarray,
     selection: Selection,
     library: Library,
+    prior: EbvPrior,
     mr_scatter: float,
     grid: Grid,
     shares: np.ndarray,
     out: tuple[np.ndarray, ...],
 ) -> int:
-    percentiles, scalars, coarse, first, length, values = out
-    ln_evidence, ln_parallax, giant, hot = scalars[0], scalars[1], scalars[2], scalars[3]
+    percentiles, scalars, likeliest, coarse, first, length, values = out
+    ln_evidence, ln_parallax, giant, hot, other = scalars
     work, ln_prior = np.empty((6, len(library.ln_weight)), f32), np.empty((0, 0), f32)
     used = 0
     for s in range(len(astrometry)):
@@ -103,9 +115,13 @@ def _fit_stars(
                 solved, blur, library, ln_prior, bound, parallax, parallax_err
             )
             ln_parallax[s] = constant + mixture.ln_total - ln_evidence[s]
-        giant[s], hot[s] = summarise(mixture, library, grid.ebv_min, shares, percentiles[s])
         if len(coarse):
             add_coarse_scores(mixture, solved.law_score, coarse[s])
         if len(first):
             used += paint(mixture, grid, first[s], length[s], values[used:])
+        if len(prior.ln_centre):
+            mixture = with_ebv_prior(mixture, prior, s, bound)
+        giant[s], hot[s] = summarise(mixture, library, bound, shares, percentiles[s])
+        other[s], main, second = modes(mixture.mean_mu, mixture.mass, mixture.spread.mu)
+        likeliest[s, 0], likeliest[s, 1] = mixture.template[main], mixture.template[second]
     return used

@@ -15,7 +15,8 @@ from dustline.kernels.maths import exp32, extremes, f32, log32
 from dustline.model.survey import Selection
 
 _WIDEST = 0.2  # mag: across a wider Gaussian in μ, the priors are no straight line
-_SPAN, _GOLDEN = 7.0, (math.sqrt(5) - 1) / 2  # the quadrature's range in σ, and its step
+_SPAN = 7.0  # the range of a quadrature, in σ
+GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share fill a range evenly
 _HOPELESS = 45.0  # no prior makes up for this much ln likelihood
 _BLOCK = 768  # templates at a time, so that the running sums stay in the first-level cache
 
@@ -226,7 +227,7 @@ def _narrow(solved: Solved) -> Solved:
     excess, slope = spread.mu - _WIDEST**2, spread.cross / spread.mu
     along_mu, along_ebv = f32(math.sqrt(excess)), f32(slope * math.sqrt(excess))
     for t in range(len(mu)):
-        turns = t * _GOLDEN
+        turns = t * GOLDEN
         z = f32(_SPAN * (turns - np.floor(turns) - 0.5))
         mu[t] += along_mu * z
         ebv[t] += along_ebv * z

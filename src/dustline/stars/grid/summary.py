@@ -12,24 +12,30 @@ from dustline.model.library import Library
 from dustline.stars.grid.weights import Mixture
 
 _MOST_BINS = 500
+_LOG_TEFF_STEP, _LOGG_STEP = 0.004, 0.02
 # Coarse cells, for the fit of the law: 1 mag in μ from 5 on, and 7% in E + 0.4.
 COARSE_CELLS = (14, 40)
+COARSE_MU, COARSE_EBV_EDGES = np.arange(14) + 5.5, 0.4 * np.expm1(0.07 * np.arange(41))
 
 
 @kernel
 def summarise(
     mixture: Mixture, library: Library, ebv_min: float, shares: np.ndarray, out: np.ndarray
 ) -> tuple[float, float]:
-    """Fill `out` with the quantiles of μ, E, Mr and [Fe/H]. Returns p(giant) and p(hot)."""
+    """Fill `out` with the quantiles of SUMMARISED. Returns p(giant) and p(hot)."""
     _blurred(mixture.mean_mu, mixture.mass, mixture.spread.mu, -MU_MAX, shares, out[0])
     _blurred(mixture.ebv, mixture.amplitude, mixture.spread.ebv, ebv_min, shares, out[1])
-    mr, feh, giant, hot = np.empty_like(mixture.mass), np.empty_like(mixture.mass), 0.0, 0.0
+    work, giant, hot = np.empty((4, len(mixture.mass)), f32), 0.0, 0.0
+    mr, feh, log_teff, logg = work[0], work[1], work[2], work[3]
     for k, t in enumerate(mixture.template):
         mr[k], feh[k] = library.mr[t], library.feh[t]
+        log_teff[k], logg[k] = library.log_teff[t], library.logg[t]
         giant += mixture.mass[k] * library.giant[t]
         hot += mixture.mass[k] * library.hot[t]
     _binned(mr, mixture.mass, library.mr_step, shares, out[2])
     _binned(feh, mixture.mass, library.feh_step, shares, out[3])
+    _binned(log_teff, mixture.mass, _LOG_TEFF_STEP, shares, out[4])
+    _binned(logg, mixture.mass, _LOGG_STEP, shares, out[5])
     return min(giant, 1.0), min(hot, 1.0)
 
 

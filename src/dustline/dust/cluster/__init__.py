@@ -1,0 +1,1 @@
+"""A star cluster: what its members share, and the dust across it."""

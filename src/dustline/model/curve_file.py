@@ -1,0 +1,102 @@
+"""A filter's response curve, from a file, a list of points, or speclite's or sedpy's shelves."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dustline.errors import InputError
+
+TEMPLATES_AA = (3000.0, 24_000.0)  # from SDSS u to 2MASS Ks
+_MOST_OUTSIDE = 0.02  # of a curve's area
+_IN_ANGSTROMS = {"AA": 1.0, "nm": 10.0, "um": 1e4}
+_UNIT_WORDS = {"nm": r"nm\b|nanomet", "um": r"[uµμ]m\b|micron|micromet", "AA": r"ngstrom|å"}
+
+
+class Curve(NamedTuple):
+    wavelength: np.ndarray  # Å, rising
+    response: np.ndarray  # to each photon
+
+    def at(self, wavelength: np.ndarray) -> np.ndarray:
+        return np.interp(wavelength, *self, left=0, right=0)
+
+
+def named_curve(name: str) -> Curve | None:
+    """The libraries are slow to import, and few surveys need them."""
+    from speclite.filters import filter_group_names, load_filter
+
+    if name.partition("-")[0] in filter_group_names:
+        try:
+            found = load_filter(name)
+        except ValueError:
+            return None
+        return Curve(np.asarray(found.wavelength), np.asarray(found.response))
+    from sedpy.observate import Filter, list_available_filters
+
+    if name not in list_available_filters():
+        return None
+    listed = Filter(name)
+    return Curve(listed.wavelength, listed.transmission)
+
+
+def load_curve(name: str, band: dict[str, Any]) -> Curve:
+    """That of a survey file's band, checked."""
+    given, heading = band["curve"], ""
+    if isinstance(given, list):
+        points = np.array(given, float)
+    elif Path(given).is_absolute():
+        points, heading = _read_points(name, Path(given))
+    elif curve := named_curve(given):
+        points, heading = np.column_stack(curve), "Angstrom"
+    else:
+        raise InputError(
+            f"band {name}: the curve {given!r} is no file beside the survey's, and no filter of "
+            "speclite (as hsc2017-g) or of sedpy (as vista_vircam_J)"
+        )
+    wavelength, response = points[np.argsort(points[:, 0], kind="stable")].T
+    response = response.clip(0)  # a measured curve's wings are noisy
+    if not (np.isfinite(points).all() and wavelength[0] > 0 < np.trapezoid(response, wavelength)):
+        raise InputError(f"band {name}: its curve needs positive wavelengths, and some response")
+    unit = band.get("wavelength_unit") or _unit(wavelength[response.argmax()], heading)
+    curve = Curve(wavelength * _IN_ANGSTROMS[unit], response)
+    fine = np.geomspace(curve.wavelength[0], curve.wavelength[-1], 5000)
+    outside = (fine < TEMPLATES_AA[0]) | (fine > TEMPLATES_AA[1])
+    if (share := np.average(outside, weights=curve.at(fine))) > _MOST_OUTSIDE:
+        raise InputError(
+            f"band {name}: {share:.0%} of its curve lies outside the templates' wavelengths, "
+            f"{TEMPLATES_AA[0]:g} to {TEMPLATES_AA[1]:g} Angstroms; it was read in {unit}, so give "
+            "wavelength_unit if that is wrong, or else drop the band"
+        )
+    return curve
+
+
+def _unit(peak: float, heading: str) -> str:
+    """A peak of 2,000 may be ultraviolet Å or infrared nm, so only a heading makes it nm."""
+    stated = (unit for unit, words in _UNIT_WORDS.items() if re.search(words, heading.lower()))
+    return next(stated, "um" if peak < 30 else "nm" if peak < 1100 else "AA")
+
+
+def _read_points(name: str, path: Path) -> tuple[np.ndarray, str]:
+    """The first two numbers of each line from the first that has them, and the text above it."""
+    try:
+        text = path.read_bytes().decode("utf-8-sig", "replace")
+    except OSError as error:
+        raise InputError(f"band {name}: cannot read its curve {path}: {error.strerror}") from error
+    points, heading = [], ""
+    for number, line in enumerate(text.splitlines(), start=1):
+        cells = line.replace(",", ".").split(";") if ";" in line else line.replace(",", " ").split()
+        try:
+            wavelength, response = (float(cell.strip('" ')) for cell in cells[:2])
+            points.append((wavelength, response))
+        except ValueError:
+            if points and line.strip(" \t,;") and not line.lstrip().startswith("#"):
+                raise InputError(
+                    f"band {name}: line {number} of {path} is not two numbers"
+                ) from None
+            heading += line * (not points) + " "
+    if len(points) < 2:
+        raise InputError(
+            f"band {name}: {path} must be text, with a wavelength and a response a line"
+        )
+    return np.array(points), heading

@@ -1,0 +1,59 @@
+"""The Galaxy's smooth disc of dust, and the broad prior that it puts on a lone star's E."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import t as student
+
+from dustline.kernels.compiler import kernel
+from dustline.kernels.maths import f32, log32
+from dustline.model.galaxy import DISTANCE_PC, MU_MAX, MU_STEP, Galaxy, cylindrical
+from dustline.settings import Settings
+
+
+class EbvPrior(NamedTuple):
+    """ln(E − origin) is Student's t about that of the disc's E at the star's distance.
+
+    The tables are [star, MU_AXIS]. With no rows, the prior is flat.
+    """
+
+    ln_centre: np.ndarray
+    ln_norm: np.ndarray  # allows for the share that the bound on E cuts off
+    origin: float
+    ln_sigma: float
+    degrees: float
+
+
+FLAT = EbvPrior(np.zeros((0, 0), f32), np.zeros((0, 0), f32), 0.0, 1.0, 1.0)
+
+
+def ebv_per_pc(
+    settings: Settings, galaxy: Galaxy, l: float, b: float, distance_pc: np.ndarray
+) -> np.ndarray:
+    disc = settings.profile.disc
+    radius, height = cylindrical(galaxy, float(l), float(b), distance_pc.astype(f32))
+    outwards = (radius - galaxy.sun_radius_pc) / disc.length_pc
+    return disc.ebv_per_kpc / 1000 * np.exp(-outwards - abs(height) / disc.height_pc)
+
+
+def disc_prior(settings: Settings, galaxy: Galaxy, l: np.ndarray, b: np.ndarray) -> EbvPrior:
+    shape, steps = settings.ebv_prior, np.diff(DISTANCE_PC, prepend=0)
+    middle, origin = DISTANCE_PC - steps / 2, settings.grid.ebv_min - shape.floor
+    density = [ebv_per_pc(settings, galaxy, *place, middle) for place in zip(l, b, strict=True)]
+    ln_centre = np.log(np.cumsum(density * steps, axis=1) - origin)
+    above = np.linspace(0, 10, 200)
+    ln_norm = student.logpdf(0, shape.degrees) - student.logcdf(above, shape.degrees)
+    ln_norm = np.interp((ln_centre - math.log(shape.floor)) / shape.ln_sigma, above, ln_norm)
+    tables = ln_centre.astype(f32), (ln_norm - math.log(shape.ln_sigma)).astype(f32)
+    return EbvPrior(*tables, float(origin), float(shape.ln_sigma), float(shape.degrees))
+
+
+@kernel
+def ln_ebv_prior(prior: EbvPrior, star: int, mu: float, ebv: float) -> float:
+    """ln p(E | μ), for an E above its bound."""
+    k = np.uint32(np.int32(min(max(f32(mu), f32(0)), f32(MU_MAX)) * f32(1 / MU_STEP) + f32(0.5)))
+    ln_ebv = log32(f32(ebv) - f32(prior.origin))
+    t = (ln_ebv - prior.ln_centre[star, k]) / f32(prior.ln_sigma)
+    tail = f32((prior.degrees + 1) / 2) * log32(f32(1) + t * t / f32(prior.degrees))
+    return prior.ln_norm[star, k] - tail - ln_ebv
