@@ -56,7 +56,7 @@ metallicity:                 # its prior: §4.2.2, Table 2
 population:                  # docs/model.md cites the sizes
   every_age: true            # stars of every age, in place of the paper's one old population
   mr_min: -6.0               # the brightest star
-  mr_max: 20.0               # the faintest
+  mr_max: 25.0               # the faintest
   mr_step: 0.05              # spacing of the grid engine's templates in Mr
   feh_step: 0.1              # and in [Fe/H]
   mr_scatter: 0.2            # mag about a template, the same in all bands

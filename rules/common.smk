@@ -8,7 +8,7 @@ from pathlib import Path
 import dustline
 from dustline.catalogs.portions import divide
 from dustline.errors import InputError
-from dustline.model.survey_file import is_shipped, shipped_surveys, split_names
+from dustline.model.survey_file import band_files, is_shipped, shipped_surveys, split_names
 from dustline.paper.datasets import datasets
 from dustline.paper.launch import link_to, typed_settings
 from dustline.schema import merge
@@ -85,6 +85,7 @@ def helpers(*names):
 OWN_FILES = [literal(name) for name in SURVEYS if not is_shipped(name)] + [
     literal(PAPER[key]) for key in ("templates", "luminosity_function") if PAPER[key]
 ]
+OWN_FILES += map(literal, band_files(PAPER["survey"], PAPER["survey_settings"]))
 BASE_CODE = helpers("job") + library(
     "errors.py", "files.py", "percentiles.py", "schema.py", "settings.py", "kernels/*"
 )

@@ -79,6 +79,8 @@ def test_stars(folder, suffix, tmp_path, capsys):
         *["id", "l", "b"],
         *ranges,
         *["distance_pc", "ln_evidence", "n_bands", "status", "p_giant", "p_hot"],
+        *[f"{name}_{p}" for name in ("teff", "logg", "av") for p in (16, 50, 84)],
+        *["chi2", "p_other_mode"],
     ]
     assert list(stars["id"]) == list(mock["id"])
     assert abs(np.median(stars["mu_50"] - mock["true_mu"])) < 0.4

@@ -77,7 +77,7 @@ class MetallicitySettings(Section):
 class PopulationSettings(Section):
     every_age: bool = key(True, "stars of every age, in place of the paper's one old population")
     mr_min: float = key(-6.0, "the brightest star")
-    mr_max: float = key(20.0, "the faintest")
+    mr_max: float = key(25.0, "the faintest")
     mr_step: float = key(0.05, "spacing of the grid engine's templates in Mr", ge=0.005, le=0.5)
     feh_step: float = key(0.1, "and in [Fe/H]", ge=0.01, le=0.5)
     mr_scatter: float = key(0.2, "mag about a template, the same in all bands", ge=0, le=1)

@@ -16,7 +16,13 @@ ARCHIVES = [
     ("ukidss", "ra dec", "{}AperMag3 {}AperMag3Err", "j h k_1", {"mergedClass": [-1, 1]}),
     ("ukidss", "ra dec", "{}AperMag3 {}AperMag3Err", "y j_1 h k", {"mergedClass": [-1, 1]}),
     ("ukidss", "RAICRS DEICRS", "{} e_{}", "Jmag Hmag Kmag1", {"UGPS": ["a", "b"], "cl": [-1, 1]}),
-    ("skymapper", "raj2000 dej2000", "{}_psf e_{}_psf", "u v g r i z", {"class_star": [0.98, 0.02]}),
+    (
+        "skymapper",
+        "raj2000 dej2000",
+        "{}_psf e_{}_psf",
+        "u v g r i z",
+        {"class_star": [0.98, 0.02]},
+    ),
     ("skymapper", "RAICRS DEICRS", "{}PSF e_{}PSF", "u v g r i z", {"ClassStar": [0.98, 0.02]}),
     (
         "euclid",
@@ -30,7 +36,9 @@ ARCHIVES = [
 
 @pytest.mark.parametrize(("name", "position", "photometry", "bands", "others"), ARCHIVES)
 def test_an_archives_table_is_read_as_it_comes(tmp_path, name, position, photometry, bands, others):
-    table = Table({**dict(zip(position.split(), [[270.0, 270.1], [-10, -10]], strict=True)), **others})
+    table = Table(
+        {**dict(zip(position.split(), [[270.0, 270.1], [-10, -10]], strict=True)), **others}
+    )
     mags = (21 if name == "euclid" else 16) - 0.2 * np.arange(len(bands.split()))
     for band, mag in zip(bands.split(), mags, strict=True):
         value, err = (x.format(band) for x in photometry.split())

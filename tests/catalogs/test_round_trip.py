@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import Table
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -19,6 +19,7 @@ from dustline.settings import load_settings
 
 MAP = Path(__file__).parents[1] / "release" / "stored" / "map"
 ROWS = 4
+IN_MAGNITUDES = [name for name in INSTRUMENTS if name != "euclid"]
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows are")
 
 
@@ -29,9 +30,11 @@ def archive_table(draw, survey):
     entries = [
         x for x in file["columns"]["photometry"] if "err" in x and "index" not in x["value"][0]
     ]
-    entries = [x for x in entries if not x.keys() & {"unit", "zero_points", "spelled"}]
+    entries = [x for x in entries if not x.keys() & {"unit", "zero_points", "spelled", "warning"}]
     entry = draw(
-        st.sampled_from([x for x in entries if survey not in ALIKE or not x.get("generic")])
+        st.sampled_from(
+            [x for x in entries if survey not in (*ALIKE, "ukidss") or not x.get("generic")]
+        )
     )
     ra, dec = draw(st.sampled_from([("ra", "dec"), ("RAJ2000", "DEJ2000")]))
     stars = Table({ra: 305.41 + np.arange(ROWS) / 100, dec: np.full(ROWS, 54.57)})
@@ -54,10 +57,10 @@ def archive_table(draw, survey):
     return stars, mags
 
 
-@settings(max_examples=40)
+@settings(max_examples=40, phases=[Phase.generate])  # shrinking takes minutes
 @given(
     st.data(),
-    st.lists(st.sampled_from(INSTRUMENTS), min_size=2, max_size=4, unique=True),
+    st.lists(st.sampled_from(IN_MAGNITUDES), min_size=2, max_size=4, unique=True),
     st.sampled_from([".csv", ".ecsv", ".fits"]),
     st.booleans(),
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import healpy
 import numpy as np
 import pytest
-from hypothesis import example, given
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -112,7 +112,6 @@ def test_behind_the_last_stars_the_profile_returns_to_the_prior(default_model):
 
 
 @given(st.integers(0, 3), st.floats(15, 60), st.booleans())
-@example(3, 59.0, False).xfail(raises=KeyError, reason="noise can soften a sharp cut")
 def test_a_cut_in_colour_is_found(default_model, band, percent, blue):
     catalog = with_parallaxes(default_model, clouds([(8, 0.4)], 0.05), 1000)
     assert colour_cuts(catalog) == []

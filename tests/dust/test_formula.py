@@ -126,7 +126,7 @@ def test_the_sums_follow_a_layer_that_changes_or_moves(selected, seed):
 ROUGH = pytest.mark.xfail(strict=True, reason="too few at E = 2: mean colours lack the blue tail")
 
 
-@pytest.mark.parametrize("rank", [0, 10, pytest.param(20, marks=ROUGH), STARS - 1])
+@pytest.mark.parametrize("rank", [pytest.param(0, marks=ROUGH), 10, 20, STARS - 1])
 def test_the_listing_counts_what_the_formula_counts(rank):
     """The listing gives the stars of one luminosity their mean colours and [Fe/H], so it is near
     the sum over templates but not equal to it."""

@@ -47,6 +47,10 @@ def a_v_per_e(r_v):
 @pytest.mark.parametrize(("band", "name"), [("V", "bessell-V"), ("ps1_g", "panstarrs-g")])
 def test_each_place_has_its_own_law_and_a_sun_behind_the_dust(random_map, band, name):
     path = random_map(SKY, laws=[(1, 0, 2.7, 0.1, 600), (1, 1, 4.4, 0.1, 600)])
+    corrected = extinction(path, band, 1.0)[0]
+    with h5py.File(path, "r+") as file:
+        shifts = file.attrs.pop("law_shifts")  # as in a released map, whose law is the plain one
+    assert shifts.min() <= corrected - extinction(path, band, 1.0)[0] < 0
     for pixel, r_v in enumerate([2.7, 4.4, 3.3]):  # the last has none, and takes the prior's
         for ebv in (0.1, 3.0):
             ours, note = extinction(path, band, ebv, pixel)

@@ -33,9 +33,10 @@ def published(tmp_path_factory):
 
 
 def assert_narrower_and_true(found, stars):
+    free = dustline.fit_stars(stars, settings={"ebv_prior.use": False})
     for name in ("mu", "ebv"):
         low, high = found[f"{name}_map_16"], found[f"{name}_map_84"]
-        assert np.median(high - low) < 0.8 * np.median(found[f"{name}_84"] - found[f"{name}_16"])
+        assert np.median(high - low) < 0.8 * np.median(free[f"{name}_84"] - free[f"{name}_16"])
         assert 0.6 < np.mean((low <= stars[f"true_{name}"]) & (stars[f"true_{name}"] <= high)) < 0.9
 
 
@@ -79,7 +80,7 @@ def test_a_file_that_is_no_map_or_a_damaged_pixel_is_refused(stars, published, t
 def test_wide_distances_are_announced_with_the_remedies(recwarn):
     with pytest.warns(UserWarning, match="two-peaked distances.*parallaxes.*--dust"):
         stars = dustline.make_mock(FIELD, 2000, clouds=[(8, 1.0)])
-        dustline.fit_stars(stars[stars["r"] < 18])
+        dustline.fit_stars(stars[stars["r"] < 18], settings={"ebv_prior.use": False})
     recwarn.clear()
     dustline.fit_stars(dustline.make_mock((0, 90), 100))
     assert not recwarn.list

@@ -90,7 +90,8 @@ def test_stars_are_those_of_fit_stars_in_input_order(unbroken, catalog):
     with fits.open(unbroken / "stars.fits") as file:
         file.verify("exception")
     table = Table.read(unbroken / "stars.fits", mask_invalid=False)
-    alone = fit_stars(catalog, dust=unbroken)  # which gives each star the map's law
+    # The map gives each star its law.
+    alone = fit_stars(catalog, dust=unbroken, settings={"ebv_prior.use": False})
     assert list(table["status"][[3, 7]]) == ["no_position", "too_few_bands"]
     assert list(table["status"]) == list(alone["status"])
     for name in (name for name in alone.colnames if name != "status" and "_map_" not in name):

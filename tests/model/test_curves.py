@@ -69,7 +69,10 @@ def test_rebuilt_bands_fit_real_stars_as_the_shipped_ones_do(
     data_dir, tmp_path, file, survey, curves, system
 ):
     shipped, rebuilt = model_of(survey), model_of(survey_file(tmp_path, curves, system))
-    stars, count = read_catalog(data_dir / "clusters" / file, shipped.survey, shipped.settings), len(curves)
+    stars, count = (
+        read_catalog(data_dir / "clusters" / file, shipped.survey, shipped.settings),
+        len(curves),
+    )
     stars = stars[np.isfinite(stars.mag).all(axis=1) & (stars.parallax > 0)][:400]
     common = {"l": stars.l, "b": stars.b, "parallax": stars.parallax}
     found = []

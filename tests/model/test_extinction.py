@@ -11,18 +11,26 @@ from hypothesis import given
 from hypothesis import strategies as st
 from speclite.filters import load_filters
 
+from dustline.model.corrections import LAW, LAW_KNOTS
 from dustline.model.extinction import Law, dimming, extinction_of, redness, terms_at
 from dustline.model.stellar import load_model
+from dustline.model.survey import load_survey
 from dustline.settings import load_settings
+
+
+def uncorrected(**changes):
+    return load_survey(load_settings(None, changes), {LAW: 0 * LAW_KNOTS})
 
 
 @pytest.mark.parametrize("name", ["ps1", "sdss", "des", "lsst"])
 def test_thin_dust_at_r_v_3_1_has_the_vector_of_schlafly_and_finkbeiner(name, data_dir):
     rows = map(shlex.split, (data_dir / "models/sf11_table6.txt").read_text().splitlines()[1:])
     table = {row[0]: float(row[3]) for row in rows if row}
-    survey = load_model(load_settings(None, {"survey": name, "r_v": 3.1})).survey
+    survey = uncorrected(survey=name, r_v=3.1)
     published = [table[f"{name.upper()} {band}"] for band in survey.bands]
     np.testing.assert_allclose(survey.extinction, published, rtol=0.02)
+    corrected = load_survey(load_settings(None, {"survey": name, "r_v": 3.1})).extinction
+    assert 0 < abs(corrected - survey.extinction).max() < 0.05
 
 
 @given(st.floats(2.1, 5.1))
@@ -41,8 +49,8 @@ def magnitudes(kelvin, a_v, r_v):
 
 @pytest.mark.parametrize("kelvin", [4000, 7000, 20_000])
 @pytest.mark.parametrize("r_v", [2.6, 4.0])
-def test_extinction_follows_the_star_and_the_depth(default_model, kelvin, r_v):
-    terms, reference = default_model.survey.extinction_terms, magnitudes(7000, 0, r_v)
+def test_extinction_follows_the_star_and_the_depth(kelvin, r_v):
+    terms, reference = uncorrected().extinction_terms, magnitudes(7000, 0, r_v)
     vector, thin = terms_at(terms, r_v)[0], magnitudes(7000, 0.01, r_v) - reference
     ebv = np.array([3.0])
     clear, dimmed = (magnitudes(kelvin, e * 0.00901 / (thin[0] - thin[1]), r_v) for e in (0, 3.0))

@@ -203,7 +203,7 @@ def test_bad_survey_files(text, cause, own):
 
 
 def test_bad_settings(own, templates):
-    with pytest.raises(InputError, match="choose from 2mass, des, gaia, lsst, ps1"):
+    with pytest.raises(InputError, match="choose from 2mass, des, euclid, gaia, lsst, ps1"):
         survey("ps2")
     with pytest.raises(InputError, match="unknown key 'columns.u'"):
         survey("ps1", columns={"u": "umag"})

@@ -29,6 +29,8 @@ long = pytest.mark.skipif(
 
 STORED = Path(__file__).parent / "stored"
 RELEASE_CONFIG = yaml.safe_load((STORED / "config.yaml").read_text(encoding="utf-8"))
+# The margins are for stars whose E is free, as it was in the release.
+FLAT_E = {"ebv_prior.use": False}
 MODELS = pytest.mark.parametrize("preset", [None, "paper"], ids=["default", "paper"])
 
 
@@ -185,7 +187,9 @@ def vague_stars(sightline):
 
 @functools.cache
 def vague_fits(preset, sightline, settings):
-    return dustline.fit_stars(vague_stars(sightline), preset=preset, settings=json.loads(settings))
+    return dustline.fit_stars(
+        vague_stars(sightline), preset=preset, settings=FLAT_E | json.loads(settings)
+    )
 
 
 @MODELS
@@ -235,7 +239,9 @@ STAR_EFFECTS = [
 @functools.cache
 def field_fits(preset, settings):
     stars = Table.read(STORED / "field.csv")[3:19]
-    return dustline.fit_stars(stars, surfaces=True, preset=preset, settings=json.loads(settings))
+    return dustline.fit_stars(
+        stars, surfaces=True, preset=preset, settings=FLAT_E | json.loads(settings)
+    )
 
 
 @MODELS
@@ -327,6 +333,7 @@ def width_given_map(dust):
 
 QUICK = {"profile.min_ess": 1, "profile.max_r_hat": 100, "profile.min_sweeps": 40}
 UNIFORM = {**QUICK, "profile.prior": "uniform", "profile.ln_increment_mean": -6}
+UNIFORM["profile.systematics.use"] = False  # they would drown such small increments
 FIXED_SCATTER = {**QUICK, "profile.scatter_range": 1}
 NEVER_DONE = {**QUICK, "profile.min_ess": 1e6, "profile.max_sweeps": 40}
 NARROW = {**QUICK, "profile.disc.ln_sigma": 0.3, "profile.systematics.use": False}

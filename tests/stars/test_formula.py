@@ -25,7 +25,9 @@ def ln_disc_prior(star, model, mu, ebv):
     """As docs/model.md states it, by SciPy's integral and its Student's t."""
     shape, distance = model.settings.ebv_prior, np.linspace(0, 10 ** (mu[-1] / 5 + 1), 200_000)
     density = ebv_per_pc(model.settings, model.galaxy, star.l[0], star.b[0], distance)
-    smooth = np.interp(10 ** (mu / 5 + 1), distance, cumulative_trapezoid(density, distance, initial=0))
+    smooth = np.interp(
+        10 ** (mu / 5 + 1), distance, cumulative_trapezoid(density, distance, initial=0)
+    )
     law = student(shape.degrees, np.log(smooth + shape.floor)[:, None], shape.ln_sigma)
     ln_ebv = np.log(ebv + shape.floor)
     return law.logpdf(ln_ebv) - ln_ebv - law.logsf(np.log(shape.floor))

@@ -18,7 +18,7 @@ from dustline.errors import InputError
 from dustline.files import STAR_TABLE, has_words, is_empty
 from dustline.maps import OUTPUTS_BY_STAR_TABLE
 from dustline.maps.store import stored_config
-from dustline.model.survey_file import read_survey_file, split_names
+from dustline.model.survey_file import band_files, split_names
 from dustline.settings import Settings
 
 WORK, _MERGE = ".dustline-work", ".dustline-merge"
@@ -150,11 +150,7 @@ def _inputs(sources: Iterable[Any], settings: Settings | None) -> list[Path]:
     for config in configs:
         names += [config.get("templates"), config.get("luminosity_function")]
         if survey := config.get("survey"):
-            names += split_names(survey)
-            with contextlib.suppress(InputError):
-                bands = read_survey_file(survey, config.get("survey_settings", {}))["bands"]
-                names += [band.get("template", {}).get("table") for band in bands.values()]
-                names += [x["curve"] for x in bands.values() if isinstance(x.get("curve"), str)]
+            names += split_names(survey) + band_files(survey, config.get("survey_settings", {}))
     paths = (Path(os.path.expanduser(name)) for name in names if name)
     return [path for path in paths if os.path.exists(path) and (path in given or path.is_file())]
 

@@ -20,7 +20,7 @@ from dustline.maps.star_columns import heading, star_columns
 from dustline.maps.store import SFD_SCALE, star_comments
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
-from dustline.stars.infer import infer_stars
+from dustline.stars.infer import infer_stars, lone_surfaces
 from dustline.stars.surfaces import load_grid
 from dustline.stars.tally import announce, count_wide, doubt_distances
 
@@ -98,7 +98,7 @@ class StarRun:
         self.statuses.update(fits.status.tolist())
         self.wide += count_wide(fits.status, mu[:, 0], mu[:, -1])
         if fits.surfaces is not None:
-            self.surfaces.append(fits.surfaces.dense())
+            self.surfaces.append(lone_surfaces(fits.surfaces, stars, model))
         return star_columns(fits, stars, model, given, self.keep_columns)
 
     def _announce(self, path: Path | None) -> None:

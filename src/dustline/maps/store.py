@@ -77,7 +77,7 @@ def write_map(
         file.attrs["config"] = config = json.dumps(settings.as_dict())
         file.attrs["config_crc32"] = zlib.crc32(config.encode())  # HDF5 has no checksum for text
         file.attrs["reddening_scale"] = SFD_SCALE
-        file.attrs["law_shifts"] = corrections.load_corrections()[corrections.LAW]
+        file.attrs["law_shifts"] = corrections.law_shifts_of(settings)
         names = dtype.names or ()
         data = {x: _create(file, x, (len(nsides), *dtype[x].shape), dtype[x].base) for x in names}
         file["pixel_info"].attrs["DM_bin_edges"] = mu

@@ -8,6 +8,7 @@ import numpy as np
 
 from dustline.model.extinction import terms_at
 from dustline.model.tables import FITS_DIR
+from dustline.settings import Settings
 
 # The coefficients of `features`, for each template band, for each of Gaia's and WISE's bands
 # beyond what it takes from those, and for LOG_TEFF.
@@ -36,6 +37,11 @@ def features(gi: np.ndarray, logg: np.ndarray, feh: np.ndarray) -> np.ndarray:
         for peak in np.eye(len(knots))
     ]
     return np.stack(columns, axis=-1)
+
+
+def law_shifts_of(settings: Settings, corrections: Corrections | None = None) -> np.ndarray:
+    """At LAW_KNOTS. The paper's law has none."""
+    return (corrections or load_corrections())[LAW] * (settings.extinction.law != "paper")
 
 
 def corrected_law(terms: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A filter's response curve, from a file, a list of points, or speclite's or sedpy's shelves."""
 
+import codecs
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from dustline.errors import InputError
 
 TEMPLATES_AA = (3000.0, 24_000.0)  # from SDSS u to 2MASS Ks
 _MOST_OUTSIDE = 0.02  # of a curve's area
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _IN_ANGSTROMS = {"AA": 1.0, "nm": 10.0, "um": 1e4}
 _UNIT_WORDS = {"nm": r"nm\b|nanomet", "um": r"[uµμ]m\b|micron|micromet", "AA": r"ngstrom|å"}
 
@@ -80,9 +82,10 @@ def _unit(peak: float, heading: str) -> str:
 def _read_points(name: str, path: Path) -> tuple[np.ndarray, str]:
     """The first two numbers of each line from the first that has them, and the text above it."""
     try:
-        text = path.read_bytes().decode("utf-8-sig", "replace")
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"band {name}: cannot read its curve {path}: {error.strerror}") from error
+    text = data.decode("utf-16" if data[:2] in _UTF16_MARKS else "utf-8-sig", "replace")
     points, heading = [], ""
     for number, line in enumerate(text.splitlines(), start=1):
         cells = line.replace(",", ".").split(";") if ";" in line else line.replace(",", " ").split()

@@ -8,7 +8,7 @@ from scipy.stats import t as student
 
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32, log32
-from dustline.model.galaxy import DISTANCE_PC, MU_MAX, MU_STEP, Galaxy, cylindrical
+from dustline.model.galaxy import DISTANCE_PC, MU_AXIS, MU_MAX, MU_STEP, Galaxy, cylindrical
 from dustline.settings import Settings
 
 
@@ -38,6 +38,8 @@ def ebv_per_pc(
 
 
 def disc_prior(settings: Settings, galaxy: Galaxy, l: np.ndarray, b: np.ndarray) -> EbvPrior:
+    if not settings.ebv_prior.use or settings.flat_priors:
+        return FLAT
     shape, steps = settings.ebv_prior, np.diff(DISTANCE_PC, prepend=0)
     middle, origin = DISTANCE_PC - steps / 2, settings.grid.ebv_min - shape.floor
     density = [ebv_per_pc(settings, galaxy, *place, middle) for place in zip(l, b, strict=True)]
@@ -57,3 +59,14 @@ def ln_ebv_prior(prior: EbvPrior, star: int, mu: float, ebv: float) -> float:
     t = (ln_ebv - prior.ln_centre[star, k]) / f32(prior.ln_sigma)
     tail = f32((prior.degrees + 1) / 2) * log32(f32(1) + t * t / f32(prior.degrees))
     return prior.ln_norm[star, k] - tail - ln_ebv
+
+
+def weigh(surfaces: np.ndarray, prior: EbvPrior, mu: np.ndarray, ebv: np.ndarray) -> None:
+    """Multiply surfaces [star, μ, E] by the prior, in place. Each keeps its mass on the grid."""
+    cells, ln_ebv = np.searchsorted(MU_AXIS[:-1], mu - MU_STEP / 2), np.log(ebv - prior.origin)
+    for surface, ln_centre, ln_norm in zip(surfaces, *prior[:2], strict=False):
+        if (mass := np.trapezoid(surface).sum()) > 0:
+            t = (ln_ebv - ln_centre[cells, None]) / prior.ln_sigma
+            tail = (prior.degrees + 1) / 2 * np.log1p(t**2 / prior.degrees)
+            surface *= np.exp(ln_norm[cells, None] - tail - ln_ebv)
+            surface *= mass / np.trapezoid(surface).sum()

@@ -87,7 +87,7 @@ def build_library(model: Model) -> Library:
     if model.every_age:
         primary, dwarf = _corrected(model, mr, *kind), functools.partial(_dwarfs, model)
         absolute = model.with_companions(primary, mr, row_feh, ratio, dwarf)
-        mr = mr + features(*kind) @ model.corrections["ps1_r"]
+        mr = rows["corrected_mr"]
     else:
         absolute = model.magnitudes(mr, row_feh, ratio)
     return Library(
@@ -167,14 +167,14 @@ def _of_every_age(model: Model, populations: Populations, feh: np.ndarray) -> _R
     settings = model.settings.population
     low, high = populations.feh_range.T
     holds = (low[:, None] <= feh) & (feh <= high[:, None])
-    parts = [_bright_stars(model, model.census, holds, feh)]
-    start, end = max(FAINT_MR, settings.mr_min), min(_FAINTEST_MR, settings.mr_max)
-    if start < end:
-        faint = _on_grid(model, *cell_centres(start, end, settings.mr_step), feh)
-        faint["population"] += EVERY_AGE
-        parts.append(_take(faint, holds.any(axis=0)[faint["feh_cell"]]))
+    faint = _on_grid(model, *cell_centres(FAINT_MR, _FAINTEST_MR, settings.mr_step), feh)
+    faint["population"] += EVERY_AGE
+    faint = _take(faint, holds.any(axis=0)[faint["feh_cell"]])
+    parts = [_bright_stars(model, model.census, holds, feh), faint]
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    rows = _take(rows, (settings.mr_min <= rows["mr"]) & (rows["mr"] <= settings.mr_max))
+    shift = features(rows["gi"], rows["logg"], feh[rows["feh_cell"]]) @ model.corrections["ps1_r"]
+    mr = rows["corrected_mr"] = rows["mr"] + shift
+    rows = _take(rows, (settings.mr_min <= mr) & (mr <= settings.mr_max))
     if not len(rows["mr"]):
         raise InputError("the keys under population and metallicity leave no star: widen them")
     return _take(rows, np.argsort(rows["gi"], kind="stable"))

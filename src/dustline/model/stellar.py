@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from dustline.errors import InputError
 from dustline.model import extinction
 from dustline.model.census import Census, load_census
-from dustline.model.corrections import LAW, Corrections, load_corrections
+from dustline.model.corrections import Corrections, load_corrections
 from dustline.model.extinction import Dimming, Law
 from dustline.model.galaxy import Galaxy, load_galaxy
 from dustline.model.luminosity import LuminosityFunction, load_luminosity_function
@@ -137,7 +137,7 @@ class Model:
 def load_model(settings: Settings, corrections: Corrections | None = None) -> Model:
     """With the shipped `corrections`, unless others are given."""
     corrections = corrections or load_corrections()
-    survey = load_survey(settings, corrections[LAW])
+    survey = load_survey(settings, corrections)
     templates = load_templates(settings.templates)
     luminosity_function = load_luminosity_function(settings.luminosity_function)
     population = settings.population

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from dustline.errors import InputError
 from dustline.model.band_table import table_digest, tabulated
-from dustline.model.corrections import LAW, corrected_law, load_corrections
+from dustline.model.corrections import Corrections, corrected_law, law_shifts_of
 from dustline.model.curve_file import Curve, load_curve
 from dustline.model.curves import extinction_terms, magnitude_through, smooth_spectra, vega_in_ab
 from dustline.model.extinction import R_V_AXIS, filter_terms, terms_at
@@ -108,7 +108,7 @@ class Survey:
         return np.stack(magnitudes, axis=-1)
 
 
-def load_survey(settings: Settings, law_shifts: np.ndarray | None = None) -> Survey:
+def load_survey(settings: Settings, corrections: Corrections | None = None) -> Survey:
     """The survey that `settings` names, with its survey_settings, r_v and error_floor applied."""
     file = read_survey_file(settings.survey, settings.survey_settings)
     bands = file["bands"]
@@ -128,7 +128,7 @@ def load_survey(settings: Settings, law_shifts: np.ndarray | None = None) -> Sur
     ]
     fixed = any(numbers)
     r_v = settings.r_v or (float(R_V[1]) if fixed else settings.extinction.r_v_mean)
-    shifts = load_corrections()[LAW] if law_shifts is None else law_shifts
+    shifts = law_shifts_of(settings, corrections)
     terms = [
         _from_numbers(name, given, r_v)
         if given

@@ -68,6 +68,16 @@ def _is_file(name: str) -> bool:
     return os.path.isfile(os.path.expanduser(name))
 
 
+def band_files(survey: str, changes: dict[str, Any]) -> list[str]:
+    """The tables and curves that it reads. A fault in the survey is for its reader to name."""
+    try:
+        bands = read_survey_file(survey, changes)["bands"].values()
+    except InputError:
+        return []
+    names = (band.get("curve") or band["template"].get("table") for band in bands)
+    return [name for name in names if isinstance(name, str) and os.path.isabs(name)]
+
+
 def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[str, Any]:
     shipped = survey.lower() in shipped_surveys()
     path = SURVEY_DIR / f"{survey.lower()}.yaml" if shipped else Path(os.path.expanduser(survey))

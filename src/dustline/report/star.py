@@ -16,7 +16,7 @@ from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
 from dustline.report import panels, style
 from dustline.stars.best_fit import best_fit
-from dustline.stars.infer import StarFits, infer_stars, posteriors
+from dustline.stars.infer import StarFits, infer_stars, lone_surfaces, posteriors
 
 _SHOWN_MODE = 0.02  # a second mode is drawn from this chance on
 
@@ -33,7 +33,7 @@ def draw(star: Catalog, model: Model, dust: h5py.File | None) -> Figure:
     figure = Figure(figsize=(1.2 * style.PAGE, 4.8))
     axes = figure.subplot_mosaic("MS;RS", height_ratios=[2.5, 1])
     _magnitudes(axes["M"], axes["R"], star, fits, model)
-    _surface(axes["S"], star, fits, given, dust)
+    _surface(axes["S"], star, fits, model, given, dust)
     figure.suptitle(
         f"{star.id[0]} ({fits.status[0]}): {fits.teff[0, 1]:.0f} K, log g = {fits.logg[0, 1]:.1f}",
         parse_math=False,
@@ -67,10 +67,15 @@ def _magnitudes(top: Axes, bottom: Axes, star: Catalog, fits: StarFits, model: M
 
 
 def _surface(
-    axes: Axes, star: Catalog, fits: StarFits, given: np.ndarray | None, dust: h5py.File | None
+    axes: Axes,
+    star: Catalog,
+    fits: StarFits,
+    model: Model,
+    given: np.ndarray | None,
+    dust: h5py.File | None,
 ) -> None:
     assert fits.surfaces is not None
-    grid, density = fits.surfaces.grid, fits.surfaces.dense()[0]
+    grid, density = fits.surfaces.grid, lone_surfaces(fits.surfaces, star, model)[0]
     panels.surface(axes, grid, density)
     marks = [("mu, ebv", fits.percentiles[0, :2], style.ORANGE)]
     highest = grid.ebv[(density > 0.01 * density.max()).any(axis=0)].max(initial=0)
@@ -86,5 +91,5 @@ def _surface(
         highest = max(highest, ebv[2])
     near = min(grid.mu_min, *(mu[0] - 0.5 for _, (mu, _), _ in marks))
     axes.set(xlim=(near, grid.mu[-1]), ylim=(grid.ebv_min, max(1.3 * highest, 0.3)))
-    axes.set_title(r"$p(\mu, E)$ under a flat prior on E")
+    axes.set_title(r"$p(\mu, E)$ of the star alone")
     axes.legend(loc="upper left", frameon=True)

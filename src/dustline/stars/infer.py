@@ -148,13 +148,21 @@ def posteriors(
 ) -> Posteriors:
     """By the engine that the settings name, for stars that can all be fitted."""
     settings, prior = model.settings, dust_disc.FLAT
-    if disc_prior and settings.ebv_prior.use and not settings.flat_priors:
+    if disc_prior:
         prior = dust_disc.disc_prior(settings, model.galaxy, stars.l, stars.b)
     if settings.engine == "mcmc":
         from dustline.stars.mcmc import fit
     else:
         from dustline.stars.grid.engine import fit
     return fit(stars, model, law, keep_surfaces, prior)
+
+
+def lone_surfaces(surfaces: Surfaces, stars: Catalog, model: Model) -> np.ndarray:
+    """As [star, μ, E], with the prior on E that a lone star's percentiles have."""
+    dense, grid, (l, b) = surfaces.dense(), surfaces.grid, np.nan_to_num([stars.l, stars.b])
+    prior = dust_disc.disc_prior(model.settings, model.galaxy, l, b)
+    dust_disc.weigh(dense, prior, grid.mu, grid.ebv)
+    return dense
 
 
 def apply_evidence_cut(fits: StarFits, threshold: float) -> StarFits:

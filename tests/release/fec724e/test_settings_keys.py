@@ -103,7 +103,9 @@ def mock_stars(settings):
 
 @functools.cache
 def mock_fits(settings):
-    return dustline.fit_stars(mock_stars("{}")[:40], settings=json.loads(settings))
+    """With E free, as it was in the release: no disc has this much dust so near."""
+    changes = {"ebv_prior.use": False} | json.loads(settings)
+    return dustline.fit_stars(mock_stars("{}")[:40], settings=changes)
 
 
 @each(ON_MOCKS)

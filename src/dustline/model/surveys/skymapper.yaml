@@ -23,7 +23,7 @@ errors: {floor: 0.03}
 
 columns:
   tags: [smss]
-  marks: [v_psf, smss_j, SMSS, nimaflags, g_ngood, Ngoodg]
+  marks: [v_psf, vPSF, e_r_psf, e_rPSF, smss_j, SMSS, nimaflags, g_ngood, Ngoodg]
   photometry:
     - {value: "{band}_psf", err: "e_{band}_psf", generic: true}
     - {value: "{band}PSF", err: "e_{band}PSF", generic: true}  # VizieR

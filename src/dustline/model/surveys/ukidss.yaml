@@ -8,11 +8,11 @@ checked_on_real_stars: false
 epoch: 2008.0
 
 bands:
-  Z: {curve: vista_vircam_Z, system: vega, limit: 20.4, saturation: 12.0}
-  Y: {curve: vista_vircam_Y, system: vega, limit: 20.2, saturation: 12.0}
-  J: {curve: ukirt_wfcam_J, system: vega, limit: 19.6, saturation: 12.0, aliases: [J_1]}
-  H: {curve: ukirt_wfcam_H, system: vega, limit: 18.8, saturation: 12.0}
-  K: {curve: ukirt_wfcam_K, system: vega, limit: 18.2, saturation: 11.0, aliases: [K_1]}
+  Z: {curve: vista_vircam_Z, system: vega, limit: 20.4, saturation: 11.5}
+  Y: {curve: vista_vircam_Y, system: vega, limit: 20.2, saturation: 11.5}
+  J: {curve: ukirt_wfcam_J, system: vega, limit: 19.6, saturation: 11.5, aliases: [J_1]}
+  H: {curve: ukirt_wfcam_H, system: vega, limit: 18.8, saturation: 11.5}
+  K: {curve: ukirt_wfcam_K, system: vega, limit: 18.2, saturation: 10.0, aliases: [K_1]}
 
 errors: {floor: 0.03}
 
