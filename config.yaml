@@ -125,7 +125,7 @@ profile:                     # reddening along a sightline: §5.3
   ln_increment_sigma: 2.0    # its width
   systematics:               # errors that all stars share
     use: true                # whether a map's samples include them
-    ebv: 0.046               # mag, from the zero points and the templates' colours
+    ebv: 0.046               # mag, from the templates' colours
     ebv_share: 0.03          # of E, from the law at a known R_V
     mu: 0.12                 # mag, from the templates' luminosities
   disc:                      # the disc prior

@@ -151,7 +151,7 @@ class EbvPriorSettings(Section):
 
 class SystematicsSettings(Section):
     use: bool = key(True, "whether a map's samples include them")
-    ebv: float = key(0.046, "mag, from the zero points and the templates' colours", ge=0, le=1)
+    ebv: float = key(0.046, "mag, from the templates' colours", ge=0, le=1)
     ebv_share: float = key(0.03, "of E, from the law at a known R_V", ge=0, le=1)
     mu: float = key(0.12, "mag, from the templates' luminosities", ge=0, le=2)
 

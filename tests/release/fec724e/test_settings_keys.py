@@ -88,11 +88,11 @@ ON_FITS = [
     ("galaxy.star_formation_gyr", 1, mean("p_hot", -1), 0.02, THIN),
     ("metallicity.gradient_per_kpc", 0.06, mean("feh_50"), 0.05, THIN),
     ("population.every_age", False, mean("p_hot", -1), 0.02, THIN),
-    ("extinction.law", "paper", mean("ebv_50", -1), 0.02, {"r_v": 3.1}),
+    ("extinction.law", "paper", mean("ebv_50"), 0.02, {"r_v": 3.1}),
     ("extinction.r_v_mean", 4.5, mean("ebv_50", -1), 0.05, {}),
     ("extinction.r_v_sigma", 0.6, width("ebv"), 0.005, {}),
     ("extinction.star_sigma", 0.5, width("ebv"), 0.005, {}),
-    ("detection", "noiseless", mean("ebv_50", -1), 0.001, {}),
+    ("detection", "noiseless", mean("ebv_50", -1), 0.0005, {}),
 ]
 
 

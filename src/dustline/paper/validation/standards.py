@@ -121,8 +121,8 @@ def beside_green(data: Path, settings: Settings) -> dict[str, float]:
     """How well each model predicts the judges' magnitudes from Teff, log g and [Fe/H].
 
     Each star's μ and E are free. `colours` is the median rms of what is left in its bands, and
-    `mu` the scatter of its μ about that of a parallax over 10σ. Green et al. (2021) trained their
-    network on this file's kind of data, so each band's median miss is taken off both.
+    `mu` the scatter of its μ about that of a parallax over 10σ, which few giants have. Green et al.
+    (2021) trained their network on such data, so each band's median miss is taken off both.
     """
     model = load_model(settings.changed({"survey": standards.SURVEY}))
     stars, library = standards.read_spectra(data, judges=True), build_library(model)
@@ -146,9 +146,9 @@ def beside_green(data: Path, settings: Settings) -> dict[str, float]:
         miss, mu = (excess - design @ fitted)[..., 0], fitted[:, 0, 0] - stars.mu[0]
         miss = np.sqrt(np.mean((miss - np.median(miss, axis=0)) ** 2, axis=1))
         for kind, rows in {"dwarfs": seen[:, 1] > 3.5, "giants": seen[:, 1] <= 3.5}.items():
-            near = mu[rows & (stars.mu[1] < standards.MU_PER_LN_PARALLAX / 10)]
             found[f"{kind}_colours_{name}"] = float(np.median(miss[rows]))
-            found[f"{kind}_mu_{name}"] = float(np.ptp(np.percentile(near, [16, 84])) / 2)
+        near = mu[(seen[:, 1] > 3.5) & (stars.mu[1] < standards.MU_PER_LN_PARALLAX / 10)]
+        found[f"dwarfs_mu_{name}"] = float(np.ptp(np.percentile(near, [16, 84])) / 2)
     return found
 
 
