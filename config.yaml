@@ -155,6 +155,12 @@ map:                         # pixels and tiles
   star_table: fits           # or parquet: a folder, for large runs
   region: null               # [l, b, radius] in degrees: only these rows are mapped
 
+clouds:                      # those of `dustline region` and of the viewer
+  least_ebv: 0.05            # mag that a listed one adds, above the dust beside it
+  confidence: 0.95           # in at least this share of the samples
+  hydrogen_per_a_v: 1.87e+21  # atoms per cm2 and mag (Bohlin et al. 1978)
+  mass_per_hydrogen: 1.37    # in hydrogen's own, with helium and metals
+
 cluster:                     # `dustline cluster`
   membership: null           # the column of each row's chance of it; null finds it
   stars: 1000                # the most that measure what the members share

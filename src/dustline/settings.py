@@ -211,6 +211,13 @@ class ClusterSettings(Section):
     feh_error: float = key(0.15, "the templates' in its [Fe/H]", ge=0, le=2)
 
 
+class CloudSettings(Section):
+    least_ebv: float = key(0.05, "mag that a listed one adds, above the dust beside it", ge=0, le=5)
+    confidence: float = key(0.95, "in at least this share of the samples", ge=0.5, le=1)
+    hydrogen_per_a_v: float = key(1.87e21, "atoms per cm2 and mag (Bohlin et al. 1978)", gt=0)
+    mass_per_hydrogen: float = key(1.37, "in hydrogen's own, with helium and metals", gt=0)
+
+
 class MapSettings(Section):
     nside: Nside | None = key(None, "one resolution, in place of pixels that split")
     neighbours: bool = key(True, "pixels are fitted together, in patches; else each is alone")
@@ -333,6 +340,7 @@ class Settings(Section):
     profile: ProfileSettings = key(ProfileSettings, "reddening along a sightline: §5.3")
     field: FieldSettings = key(FieldSettings, "the prior that ties a map's pixels together")
     map: MapSettings = key(MapSettings, "pixels and tiles")
+    clouds: CloudSettings = key(CloudSettings, "those of `dustline region` and of the viewer")
     cluster: ClusterSettings = key(ClusterSettings, "`dustline cluster`")
     calibration: CalibrationSettings = key(
         CalibrationSettings, "the shipped fits; `./run calibration` rebuilds them from the data"

@@ -109,11 +109,13 @@ def test_a_curve_is_read_in_any_unit_and_dialect(tmp_path, text, encoding):
         ("wise2010-W1", "outside the templates' wavelengths"),
         ("sdss2010-q", "no file beside the survey's, and no filter"),
         ("broken.dat", "line 2 of"),
+        ("broken.csv", "line 2 of"),
         ([[500, 0], [600, 0]], "some response"),
     ],
 )
 def test_a_bad_curve_is_refused(tmp_path, curve, words):
     (tmp_path / "broken.dat").write_text("5000 0\n5500 n/a\n6000 0\n")
+    (tmp_path / "broken.csv").write_text("nm,T\n500,\n550,1\n600,0\n")
     with pytest.raises(dustline.InputError, match=f"band c0: .*{words}"):
         model_of(survey_file(tmp_path, [curve, *SDSS]))
 

@@ -59,7 +59,9 @@ def load_curve(name: str, band: dict[str, Any]) -> Curve:
     wavelength, response = points[np.argsort(points[:, 0], kind="stable")].T
     response = response.clip(0)  # a measured curve's wings are noisy
     if not (np.isfinite(points).all() and wavelength[0] > 0 < np.trapezoid(response, wavelength)):
-        raise InputError(f"band {name}: its curve needs positive wavelengths, and some response")
+        raise InputError(
+            f"band {name}: its curve needs finite numbers: positive wavelengths, then some response"
+        )
     unit = band.get("wavelength_unit") or _unit(wavelength[response.argmax()], heading)
     curve = Curve(wavelength * _IN_ANGSTROMS[unit], response)
     fine = np.geomspace(curve.wavelength[0], curve.wavelength[-1], 5000)
@@ -93,7 +95,8 @@ def _read_points(name: str, path: Path) -> tuple[np.ndarray, str]:
             wavelength, response = (float(cell.strip('" ')) for cell in cells[:2])
             points.append((wavelength, response))
         except ValueError:
-            if points and line.strip(" \t,;") and not line.lstrip().startswith("#"):
+            is_data = line.strip(" \t,;") if points else re.match(r'\s*"?\d[\d.]*"?[,;\t]', line)
+            if is_data and not line.lstrip().startswith("#"):
                 raise InputError(
                     f"band {name}: line {number} of {path} is not two numbers"
                 ) from None
