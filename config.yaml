@@ -154,6 +154,8 @@ map:                         # pixels and tiles
   part_mb: 256.0             # of a file, that one of the workflow's jobs reads
   star_table: fits           # or parquet: a folder, for large runs
   region: null               # [l, b, radius] in degrees: only these rows are mapped
+  check: false               # also map two random halves of the stars, and compare them
+  contradiction_sigmas: 2.0  # where most stars lie this far on one side, it is not reliable
 
 clouds:                      # those of `dustline region` and of the viewer
   least_ebv: 0.05            # mag that a listed one adds, above the dust beside it
@@ -240,6 +242,7 @@ presets:
       deepen: false
     map:
       neighbours: false
+      contradiction_sigmas: null
     profile:
       sampler: gibbs
       min_ess: 200.0

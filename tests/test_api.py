@@ -11,6 +11,7 @@ import dustline
 def test_the_public_surface():
     names = ["InputError", "export_map", "fetch", "fit_cloud", "fit_cluster", "fit_stars"]
     names += ["make_map", "make_mock", "match", "plot_star", "query", "query_catalog", "run_paper"]
+    names += ["summarise_region"]
     assert dir(dustline) == names and all(callable(getattr(dustline, name)) for name in names)
 
 

@@ -4,8 +4,11 @@ from pathlib import Path
 
 from job import Job
 
+from dustline.arguments import as_sources
+from dustline.catalogs.read import with_survey
 from dustline.maps.merge import merge_tiles
 from dustline.maps.partition import Index
+from dustline.maps.warned import recorded_warnings
 from dustline.report.page import render
 from dustline.settings import load_settings
 
@@ -16,4 +19,7 @@ tiles, fitted = (
 )
 
 settings = load_settings(None, job.config | {"survey": Index.read(tiles).survey})
-merge_tiles(tiles, fitted, settings, Path(job.output[-1]).parent, render, job.params.catalogs)
+folder, sources = Path(job.output[-1]).parent, job.params.catalogs
+with recorded_warnings() as warned:
+    with_survey(as_sources(sources), load_settings(None, job.config))  # for any doubt about it
+merge_tiles(tiles, fitted, settings, folder, render, sources, warned=warned)

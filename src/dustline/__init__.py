@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         query,
         query_catalog,
         run_paper,
+        summarise_region,
     )
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "query",
     "query_catalog",
     "run_paper",
+    "summarise_region",
 ]
 
 

@@ -12,7 +12,7 @@ import json
 import logging
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -119,6 +119,7 @@ def make_map(
     from dustline.maps.outputs import cannot_write, prepare_map_folder
     from dustline.maps.pixels import centres
     from dustline.maps.run import build_map
+    from dustline.maps.warned import recorded_warnings
     from dustline.report.page import render
     from dustline.stars.law import RegionLaw, announce_laws
 
@@ -126,13 +127,12 @@ def make_map(
     cores, folder = arguments.cores_for(options), Path(output).expanduser()
     outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
     prepare_map_folder(folder, sources, settings)
-    model = arguments.model_for(settings, sources)
-    try:
-        build_map(
-            sources, model, folder, cores, options.get("progress", True), render, keep_columns
-        )
-    except OSError as error:
-        raise cannot_write(folder, error) from error
+    with recorded_warnings() as warned:
+        model, progress = arguments.model_for(settings, sources), options.get("progress", True)
+        try:
+            build_map(sources, model, folder, cores, progress, render, keep_columns, warned)
+        except OSError as error:
+            raise cannot_write(folder, error) from error
     with open_map(folder) as file:
         pixels, laws = file["pixel_info"][:], file["extinction_law"][:]
     announce_laws(laws[list(RegionLaw._fields)].tolist(), model)
@@ -209,6 +209,39 @@ def query_catalog(
         return _with_objects(query_catalog(file, source, path, band, named), source)
 
 
+def summarise_region(
+    map: PathLike,
+    coords: Any,
+    radius: Any,
+    output: PathLike | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+) -> Table:
+    """The mean profile of a cone, whose radius is in degrees, with a row for each node.
+
+    `meta` is the whole summary, and meta["clouds"] lists the clouds with their masses. It is
+    written to `output`, a .json, with a figure beside it. `settings` has keys under `clouds`.
+    """
+    from dustline.maps.region import summarise
+    from dustline.percentiles import percentile_columns
+    from dustline.report.region import draw
+
+    cone, chosen = arguments.cone((coords, radius)), arguments.settings_for({"settings": settings})
+    with open_map(Path(map).expanduser()) as file:
+        paths = arguments.checked_outputs(output, (".json", ".png"), [file.filename])
+        region = summarise(file, cone, chosen.clouds)
+    summary = region.summary
+    for cloud in summary["clouds"]:
+        triples = (f"{k}: {' '.join(f'{x:g}' for x in v)}" for k, v in [*cloud.items()][:-1])
+        log.info(f"a cloud with {'; '.join(triples)}{'; not reliable' * (not cloud['reliable'])}")
+    ratio = f"masses are for {summary['hydrogen_per_a_v']:g} hydrogen atoms per cm2 and mag of A_V"
+    log.info(ratio if summary["clouds"] else "no cloud is significant")
+    _hand_over(summary, paths, lambda: draw(region))
+    ebv = percentile_columns("ebv", np.array(summary["ebv"]))
+    columns = {"distance_pc": summary["distance_pc"], **ebv, "reliable": summary["reliable"]}
+    return Table(columns, meta=summary)
+
+
 def export_map(
     map: PathLike, output: PathLike, *, density: bool = False, pixel: Any = None
 ) -> None:
@@ -273,15 +306,12 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
     from dustline.catalogs.read import open_catalog
     from dustline.dust import cloud
     from dustline.dust.grids import even_grid
-    from dustline.report import style
     from dustline.report.cloud import draw
     from dustline.stars.infer import infer_stars
     from dustline.stars.law import announce_laws, measure_field
 
     source, settings = arguments.as_source(catalog), arguments.settings_for(options)
-    if output is not None:
-        path = arguments.checked_output(output, (".json",), [source], settings)
-        picture = arguments.checked_output(path.with_suffix(".png"), (".png",), [source], settings)
+    paths = arguments.checked_outputs(output, (".json", ".png"), [source], settings)
     model = even_grid(arguments.model_for(settings, [source]))
     cores, progress = arguments.cores_for(options), options.get("progress", True)
     with open_catalog(source, model.survey, model.settings) as opened:
@@ -294,21 +324,13 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
             stars, model, law=law, keep_surfaces=True, cores=cores, on_rows=bar.update
         )
     announce(Counter(fits.status.tolist()))
-    fitted = cloud.fit_cloud(stars, fits, model, np.random.default_rng(int(model.settings.seed)))
+    rng = np.random.default_rng(int(model.settings.seed))
+    fitted = cloud.fit_cloud(stars, fits, model, rng)
+    fitted = replace(fitted, one_step=cloud.is_one_step(fitted, stars, fits, model, rng))
     summary = {**fitted.summary(), "simulated": simulated, "reddening_scale": SFD_SCALE}
     summary |= {"r_v": round(region.r_v, 3), "r_v_err": round(region.r_v_err, 3)}
-    for concern in summary["warnings"]:
-        warnings.warn(concern, stacklevel=2)
-    if output is not None:
-        figure = draw(fitted, fits)
-        if simulated:
-            style.stamp_simulated(figure)
-        with written_aside(path) as aside:
-            aside.write_text(json.dumps(summary, indent=2) + "\n")
-            style.save(figure, picture)
-        for name, digits in (("distance_pc", 0), ("ebv", 3)):
-            log.info(f"{name}: {' '.join(f'{value:.{digits}f}' for value in summary[name])}")
-        log.info(f"wrote {path} and {picture}. {SFD_SCALE}")
+    _log_triples(summary, {"distance_pc": 0, "ebv": 3})
+    _hand_over(summary, paths, lambda: draw(fitted, fits))
     columns = {name: summary[name] for name in ("distance_pc", "ebv")}
     return Table({"percentile": [16, 50, 84], **columns}, meta=summary)
 
@@ -323,17 +345,11 @@ def fit_cluster(catalog: Any, output: PathLike | None = None, **options: Unpack[
     from dustline.catalogs.write import Output
     from dustline.dust.cluster import fit
     from dustline.maps.star_columns import heading
-    from dustline.report import style
     from dustline.report.cluster import draw
     from dustline.stars.law import announce_laws
 
     source, settings = arguments.as_source(catalog), arguments.settings_for(options)
-    if output is not None:
-        path = arguments.checked_output(output, (".json",), [source], settings)
-        listing, picture = (
-            arguments.checked_output(path.with_suffix(x), (x,), [source], settings)
-            for x in (".csv", ".png")
-        )
+    paths = arguments.checked_outputs(output, (".json", ".png", ".csv"), [source], settings)
     model = arguments.model_for(settings, [source])
     with open_catalog(source, model.survey, model.settings) as opened:
         stars = _without_repeats(opened.whole())
@@ -342,27 +358,12 @@ def fit_cluster(catalog: Any, output: PathLike | None = None, **options: Unpack[
     cluster = fit.fit_cluster(stars, chance, model, arguments.cores_for(options))
     announce_laws([cluster.region], model)
     announce(Counter(cluster.status.tolist()))
-    summary: dict[str, Any] = cluster.summary(model)
-    summary |= {
-        "simulated": opened.layout.mock,
-        "reddening_scale": SFD_SCALE,
-    }
-    for concern in summary["warnings"]:
-        warnings.warn(concern, stacklevel=2)
-    columns = cluster.columns(stars, model)
+    summary = cluster.summary(model) | {"simulated": opened.layout.mock}
+    summary["reddening_scale"], columns = SFD_SCALE, cluster.columns(stars, model)
     headings = [heading(name)._replace(unit="") for name in columns]
     table = Output(headings, [list(columns.values())], len(stars), summary)
-    if output is not None:
-        figure = draw(stars, columns, summary, model)
-        if opened.layout.mock:
-            style.stamp_simulated(figure)
-        with written_aside(path) as aside:
-            aside.write_text(json.dumps(summary, indent=2) + "\n")
-            style.save(figure, picture)
-            table.write(listing)
-        for name, digits in (("distance_pc", 0), ("ebv", 3), ("a_v", 2), ("feh", 2)):
-            log.info(f"{name}: {' '.join(f'{value:.{digits}f}' for value in summary[name])}")
-        log.info(f"wrote {path}, {listing} and {picture}. {SFD_SCALE}")
+    _log_triples(summary, {"distance_pc": 0, "ebv": 3, "a_v": 2, "feh": 2})
+    _hand_over(summary, paths, lambda: draw(stars, columns, summary, model), table)
     return table.table()
 
 
@@ -433,6 +434,34 @@ def run_paper(*args: PathLike) -> int:
     from dustline.paper.launch import run_workflow
 
     return run_workflow([str(arg) for arg in args])
+
+
+def _log_triples(summary: dict[str, Any], digits: dict[str, int]) -> None:
+    for name, count in digits.items():
+        log.info(f"{name}: {' '.join(f'{value:.{count}f}' for value in summary[name])}")
+
+
+def _hand_over(
+    summary: dict[str, Any],
+    paths: list[Path],
+    draw: Callable[[], "Figure"],
+    table: "Output | None" = None,
+) -> None:
+    """Give a summary's warnings. Then write it, its figure and any table, if there are `paths`."""
+    from dustline.report import style
+
+    for concern in summary["warnings"]:
+        warnings.warn(concern, stacklevel=3)
+    if paths:
+        figure = draw()
+        if summary["simulated"]:
+            style.stamp_simulated(figure)
+        with written_aside(paths[0]) as aside:
+            aside.write_text(json.dumps(summary, indent=2) + "\n")
+            style.save(figure, paths[1])
+            if table:
+                table.write(paths[2])
+        log.info(f"wrote {' and '.join(map(str, paths))}. {summary['reddening_scale']}")
 
 
 def _without_repeats(stars: "Catalog") -> "Catalog":

@@ -33,6 +33,7 @@ class Options(TypedDict, total=False):
     nside: int | None
     segments: int | None
     region: Any
+    check: bool | None
     seed: int | None
     settings: Mapping[str, Any] | None
     cores: int | None
@@ -46,6 +47,7 @@ _SETTING_OF_OPTION = {
     "nside": "map.nside",
     "segments": "profile.segments",
     "region": "map.region",
+    "check": "map.check",
 }
 
 
@@ -61,7 +63,7 @@ def settings_for(options: Options) -> "Settings":
     if "error_floor" in given:
         given["error_floor"] = number(given["error_floor"], units.mag, "the error floor", 0, 1)
     if "region" in given:
-        given["region"] = _region(given["region"])
+        given["region"] = cone(given["region"])
     named = {key: given[name] for name, key in _SETTING_OF_OPTION.items() if name in given}
     changes = merge(merge({}, given.get("settings", {})), named)
     return load_settings(given.get("preset"), changes)
@@ -75,7 +77,7 @@ def model_for(settings: "Settings", sources: Sequence[Any] = ()) -> "Model":
     return load_model(with_survey(sources, settings) if sources else settings)
 
 
-def _region(region: Any) -> list[float]:
+def cone(region: Any) -> list[float]:
     """From (l, b, radius), or (SkyCoord, radius)."""
     if not isinstance(region, tuple | list) or len(region) not in (2, 3):
         raise InputError("a region is (l, b, radius), or (SkyCoord, radius)")
@@ -231,3 +233,17 @@ def checked_output(
     from dustline.maps import outputs
 
     return outputs.checked_output(output, suffixes, sources, settings)
+
+
+def checked_outputs(
+    output: PathLike | None,
+    suffixes: tuple[str, ...],
+    sources: Sequence[Any],
+    settings: "Settings | None" = None,
+) -> list[Path]:
+    """`output`, which has the first suffix, and the files beside it that have the others."""
+    if output is None:
+        return []
+    path = checked_output(output, suffixes[:1], sources, settings)
+    beside = [checked_output(path.with_suffix(x), (x,), sources, settings) for x in suffixes[1:]]
+    return [path, *beside]

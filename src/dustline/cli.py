@@ -108,6 +108,8 @@ def _run(command: str, **given: Any) -> None:
         dustline.make_mock((given.pop("l"), given.pop("b")), **given)
     elif command == "map":
         dustline.make_map(**given)
+    elif command == "region":
+        dustline.summarise_region(coords=(given.pop("l"), given.pop("b")), **given)
     elif command == "match":
         dustline.match(**given)
     elif command == "cloud":
@@ -248,6 +250,30 @@ def _parser() -> argparse.ArgumentParser:
         nargs=3,
         metavar=("L", "B", "RADIUS"),
         help="map only this cone, in degrees; of a HATS folder, only its partitions are read",
+    )
+    map_.add_argument(
+        "--check",
+        action="store_true",
+        default=None,
+        help="also map two random halves of the stars, and compare them in the report",
+    )
+
+    region = command(
+        "region",
+        "give a cone's mean profile, and its clouds with their distances and masses",
+        "It takes a map of dustline's, or a Bayestar or DECaPS file.",
+        "field_map 76.9 0.6 0.1 -o region.json",
+    )
+    region.add_argument("map", metavar="MAP", help="map.h5, or the folder that holds it")
+    for name in ("l", "b", "radius"):
+        region.add_argument(name, metavar=name.upper(), type=float, help="in degrees")
+    _add_output(region, "FILE.json", "the result; its figure goes to FILE.png")
+    region.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="clouds.KEY=VALUE",
+        help="such as clouds.hydrogen_per_a_v=2.2e21",
     )
 
     query = command(

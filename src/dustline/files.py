@@ -23,6 +23,7 @@ _OWN_WORDS = (
     (b"CREATOR = 'dustline",),  # export
     (b'"stars_in_front"', b'"reddening_scale"'),  # cloud
     (b'"n_members"', b'"reddening_scale"'),  # cluster
+    (b'"radius_deg"', b'"hydrogen_per_a_v"'),  # region
     (b"p_member", b"status", b"ebv_50", b"av_50"),
     (b"row,ln_evidence,ln_evidence_max,status",),  # the workflow's evidence cut
 )

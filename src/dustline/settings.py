@@ -229,6 +229,10 @@ class MapSettings(Section):
     part_mb: float = key(256.0, "of a file, that one of the workflow's jobs reads", gt=0)
     star_table: Literal["fits", "parquet"] = key("fits", "or parquet: a folder, for large runs")
     region: list[float] | None = key(None, "[l, b, radius] in degrees: only these rows are mapped")
+    check: bool = key(False, "also map two random halves of the stars, and compare them")
+    contradiction_sigmas: float | None = key(
+        2.0, "where most stars lie this far on one side, it is not reliable", gt=0
+    )
 
     @field_validator("region")
     @classmethod
@@ -407,7 +411,7 @@ PRESETS: dict[str, Any] = {
         "extinction": {"law": "paper"},
         "ebv_prior": {"use": False},
         "grid": {"deepen": False},
-        "map": {"neighbours": False},
+        "map": {"neighbours": False, "contradiction_sigmas": None},
         "profile": {
             "sampler": "gibbs",
             "min_ess": 200.0,

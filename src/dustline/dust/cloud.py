@@ -1,7 +1,7 @@
 """The distance and depth of one cloud: a step on a foreground, with scatter and outliers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from dustline.dust.field import likelihood
 from dustline.dust.field.likelihood import Tables
 from dustline.dust.field.patch import Patch
+from dustline.dust.profile import fit_profile
 from dustline.dust.stars import usable_stars
 from dustline.errors import InputError
 from dustline.kernels.compiler import kernel
@@ -27,6 +28,7 @@ _WARNING_PROBABILITY = 0.16  # the reader is warned of what is at least this lik
 _WALKERS, _KEPT_DRAWS, _STEPS_PER_DRAW = 48, 200, 10
 _MOVES = Moves(replacement_share=0.2, stretch_scale=2.0, replacement_bandwidth=0.3)
 _MAX_R_HAT = 1.1
+_MOST_FOR_A_PROFILE, _MOST_SIGMAS = 2000, 3.0
 _TURNS = 3  # of learning the density and the patchiness, and fitting the step again
 
 
@@ -46,6 +48,7 @@ class Cloud:
     behind: np.ndarray
     n_stars: int
     converged: bool
+    one_step: bool = True  # unless `is_one_step` finds otherwise
 
     @property
     def step_found(self) -> bool:
@@ -64,6 +67,8 @@ class Cloud:
                 self.foreground_found
             ),
             "the sampler has not converged: the field may hold several clouds": self.converged,
+            "one step does not describe these stars, so its distance and depth may be of no cloud: "
+            "use `dustline map` and then `dustline region`": self.one_step,
         }
         samples = {
             "distance_pc": 10 ** (self.mu / 5 + 1),
@@ -80,6 +85,7 @@ class Cloud:
             "step_found": self.step_found,
             "foreground_found": self.foreground_found,
             "converged": self.converged,
+            "one_step": self.one_step,
             "warnings": [doubt for doubt, settled in doubts.items() if not settled],
         }
 
@@ -123,6 +129,24 @@ def fit_cloud(catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Gen
     in_front, behind = np.transpose([_count_sides(target, point, len(used)) for point in draws])
     mu, foreground, depth = draws.T
     return Cloud(mu, foreground, depth, in_front, behind, len(used), converged)
+
+
+def is_one_step(
+    cloud: Cloud, catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Generator
+) -> bool:
+    """Whether the step agrees with a free profile of the same stars, wherever that is reliable."""
+    used = np.sort(rng.permutation(np.flatnonzero(fits.status == OK))[:_MOST_FOR_A_PROFILE])
+    free = {"profile": {"sampler": "joint", "prior": "disc", "systematics": {"use": True}}}
+    model = replace(model, settings=model.settings.changed(free))
+    profile = fit_profile(catalog[used], fits[used], model, rng)
+    mu, (near, far) = profile.mu, profile.reliable
+    steps = cloud.foreground[:, None] + cloud.depth[:, None] * (mu > cloud.mu[:, None])
+    low, middle, high = np.percentile(steps, PERCENTILES, axis=0)
+    lower, free_middle, higher = np.percentile(profile.samples, PERCENTILES, axis=0)
+    error = np.hypot(high - low, higher - lower) / 2
+    # The profile's nodes blur a step.
+    judged = (near <= mu) & (mu <= far) & (abs(mu - np.median(cloud.mu)) > mu[1] - mu[0])
+    return bool(np.all(abs(middle - free_middle)[judged] <= _MOST_SIGMAS * error[judged]))
 
 
 def _target(tables: Tables, grid: Grid) -> Target:

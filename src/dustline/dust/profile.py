@@ -175,6 +175,8 @@ def _summarise(pixel: Pixel, drawn: _Drawn, model: Model) -> Profile:
             np.transpose([reliable, drawn.starred]),
             judged_nodes(mu, drawn.starred),
         )
+        # A profile may not vouch for itself by stars that only it puts so far away.
+        far = np.append(far, np.sort(pixel.fits.percentiles[:, 0, 1])[-_STARS_BEHIND:][0])
         reliable = (near.max(), far.min()) if near.max() < far.min() else (np.nan, np.nan)
     deepest = np.interp(reliable[1], mu, np.percentile(nodes, PERCENTILES[-1], axis=0))
     return Profile(

@@ -12,6 +12,7 @@ import numpy as np
 from dustline.catalogs.write import Output
 from dustline.dust.priors import node_moduli
 from dustline.files import written_aside
+from dustline.maps.agreement import no_counts
 from dustline.maps.fit_patch import FittedPatch, Shown, fit_patch, without_profile
 from dustline.maps.laws import law_cells, law_sample, measure_laws
 from dustline.maps.partition import PIXELS, Index, law_path, tile_path
@@ -72,6 +73,7 @@ def fit_tile(
 
     pixels, starred, cuts = [], [], set[str]()
     shown: list[Shown] = []
+    residuals = no_counts(len(node_moduli(model)))
     # The chains of a patch run side by side, and so do patches if cores are left.
     at_once = math.ceil(cores / (settings.profile.chains if settings.map.neighbours else 1))
     with ThreadPoolExecutor(at_once) as outer, ThreadPoolExecutor(cores) as pool:
@@ -88,6 +90,7 @@ def fit_tile(
             for fitted in outer.map(fit, patches, rims):
                 stars.append(fitted.stars)
                 starred += fitted.starred
+                residuals += fitted.residuals
                 pixels += [each.pixel for each in fitted.shown]
                 shown, cuts = richest([*shown, *fitted.shown]), cuts | fitted.cuts
                 on_rows(len(fitted.stars))
@@ -113,6 +116,7 @@ def fit_tile(
             mu=mu,
             cuts=np.array(sorted(cuts), str),
             laws=laws,
+            residuals=np.array([np.flatnonzero(residuals), residuals[residuals > 0]]),
             stars=table,
             statuses=statuses,
             counts=counts,

@@ -16,9 +16,11 @@ import numpy as np
 from dustline.dust.feedback import given_a_map
 from dustline.dust.field.cuts import FEWEST_TO_BE_SURE, colour_cuts
 from dustline.dust.pixel import fit_stars
+from dustline.dust.priors import node_moduli
 from dustline.dust.profile import Profile, fit_profiles
 from dustline.dust.scatter import Patchiness, has_selection
 from dustline.dust.stars import Pixel, for_every_row, usable_stars
+from dustline.maps import agreement
 from dustline.maps.footprint import starred_cells
 from dustline.maps.laws import law_at_cells
 from dustline.maps.rows import STATUS, as_catalog, pixel_of, shuffled
@@ -45,6 +47,7 @@ class FittedPatch(NamedTuple):
     shown: list[Shown]  # the pixels that have a usable star
     starred: list[np.ndarray]
     cuts: set[str]  # the colours in which its stars end sharply
+    residuals: np.ndarray  # see agreement.no_counts
 
 
 class _Stars(NamedTuple):
@@ -85,8 +88,10 @@ def fit_patch(
         wanted = sum(len(x.usable.stars) > 0 for x in fitted)
         rng = np.random.default_rng([int(model.settings.seed), *pixel_of(inside[0])])
         profiles = iter(fit_profiles(pixels, wanted, model, rng, each) if wanted else [])
+        halves = iter(_halves(pixels, wanted, model, rng, each))
 
     stars, shown, starred, cuts = [], [], [], set()
+    residuals = agreement.no_counts(len(node_moduli(model)))
     for (first, *others), fits, pixel, stack in fitted:
         profile = next(profiles) if len(pixel.stars) else None
         given = profile.star_percentiles if profile else None
@@ -95,13 +100,33 @@ def fit_patch(
         stars += records
         if profile:
             (nside, index), rows = pixel_of(first), np.concatenate([first, *others])
-            shown.append(Shown(_pixel_record(nside, index, profile), stack, pixel.grid))
-            used = np.concatenate(records)["status"] == OK.encode()
+            agreement.count_residuals(residuals, own := np.concatenate(records), profile)
+            reliable = agreement.uncontradicted(own, profile, model.settings)
+            record = _pixel_record(nside, index, profile, reliable, next(halves))
+            shown.append(Shown(record, stack, pixel.grid))
+            used = own["status"] == OK.encode()
             starred.append(starred_cells(nside, rows["cell"][used]))
     if has_selection(model) and sum(len(pixel.stars) for pixel in pixels) >= FEWEST_TO_BE_SURE:
         found = colour_cuts(Catalog.concatenate([pixel.stars for pixel in pixels]))
         cuts = {" - ".join(model.survey.bands[k] for k in sorted(cut[:2])) for cut in found}
-    return FittedPatch(np.concatenate(stars), shown, starred, cuts)
+    return FittedPatch(np.concatenate(stars), shown, starred, cuts, residuals)
+
+
+def _halves(
+    pixels: list[Pixel],
+    wanted: int,
+    model: Model,
+    rng: np.random.Generator,
+    each: Callable[..., Any],
+) -> np.ndarray:
+    """The difference of two halves' profiles, as [pixel, node]. It is NaN unless asked for."""
+    found = np.full((wanted, len(node_moduli(model))), np.nan)
+    split = [k for k, pixel in enumerate(pixels) if len(pixel.stars) > 1]
+    if model.settings.map.check and (inside := [k for k in split if k < wanted]):
+        halves = ([agreement.half_of(pixels[k], which) for k in split] for which in (0, 1))
+        fitted = [fit_profiles(half, len(inside), model, rng, each) for half in halves]
+        found[inside] = list(map(agreement.difference, zip(*fitted, strict=True)))
+    return found
 
 
 def without_profile(rows: np.ndarray, model: Model, laws: np.ndarray, by_band: bool) -> np.ndarray:
@@ -157,14 +182,18 @@ def _star_records(
     return records
 
 
-def _pixel_record(nside: int, index: int, profile: Profile) -> np.ndarray:
-    info = (nside, index, profile.converged, *profile.reliable, profile.n_stars, profile.at_edge)
+def _pixel_record(
+    nside: int, index: int, profile: Profile, reliable: tuple[float, float], halves: np.ndarray
+) -> np.ndarray:
+    info = (nside, index, profile.converged, *reliable, profile.n_stars, profile.at_edge)
     record = (
         info,
         profile.samples,
         profile.best,
         profile.ess,
         profile.r_hat,
+        halves,
         (profile.scatter, profile.strays),
+        not np.array_equal(reliable, profile.reliable, equal_nan=True),
     )
     return np.array([record], pixel_type(*profile.samples.shape))

@@ -1,7 +1,9 @@
 """Step 3: merge the fitted tiles into the map, the star table and the report."""
 
 import itertools
+import json
 import logging
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -14,6 +16,7 @@ from dustline.catalogs.write import Heading, Output
 from dustline.errors import InputError
 from dustline.files import link_or_copy
 from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
+from dustline.maps.agreement import no_counts, residual_tables
 from dustline.maps.fit import richest
 from dustline.maps.fit_patch import Shown
 from dustline.maps.kept_columns import KeptColumns
@@ -24,7 +27,7 @@ from dustline.maps.store import star_comments, write_map
 from dustline.model.photometry import OK
 from dustline.settings import Settings
 from dustline.stars.surfaces import Grid
-from dustline.stars.tally import announce, doubt_distances
+from dustline.stars.tally import announce, concerns, doubts_of_distances
 
 # Makes report.html from the map, the pixels to show, the rows' statuses, the names of the sources,
 # whether they are simulated, and the settings.
@@ -43,13 +46,25 @@ def merge_tiles(
     render: Renderer,
     sources: Sequence[Any] = (),
     kept: Keeper | None = None,
+    warned: Sequence[str] = (),
 ) -> None:
-    """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index."""
+    """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index.
+
+    `warned` has the run's warnings, but for those of the reader.
+    """
     index = Index.read(tiles)
     outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
     statuses, shown, small = _summaries(fitted)
     if statuses.total() != sum(index.tiles.values()):
         raise InputError(f"the tiles in {tiles} are damaged: delete that folder and run again")
+    cuts = np.unique(small["cuts"]).tolist()
+    of_cuts = [
+        f"the stars end sharply in {', '.join(cuts)}, as if the catalogue was cut in "
+        "colour. The map allows for that, but is better without such a cut"
+    ] * bool(cuts)
+    of_distances = doubts_of_distances(int(small["wide"].sum()), statuses[OK], given_map=True)
+    doubts = [*warned, *index.warnings, *concerns(statuses), *of_cuts, *of_distances]
+    run = {"statuses": dict(statuses), "cuts": cuts, "warnings": list(dict.fromkeys(doubts))}
     with replacing_map(folder, sources, settings) as scratch:
         stars_file, report_file, map_file = (scratch / name for name in outputs)
         meta, more = {"comments": star_comments(index.simulated)}, None
@@ -69,17 +84,19 @@ def merge_tiles(
                 else:
                     link_or_copy(own, target)
         mu, pixels = next(_each(fitted, "mu")), _each(fitted, "pixels")
-        laws, starred = np.unique(small["laws"]), np.unique(small["starred"])
-        write_map(map_file, pixels, small["nsides"], mu, laws, settings, starred)
+        laws, counts = np.unique(small["laws"]), no_counts(len(mu))
+        for places, added in _each(fitted, "residuals"):
+            counts.flat[places] += added
+        tables = {"footprint": np.unique(small["starred"]), **residual_tables(counts)}
+        attributes = {"run": json.dumps(run, sort_keys=True), "simulated": index.simulated}
+        write_map(map_file, pixels, small["nsides"], mu, laws, settings, tables, attributes)
         page = render(map_file, shown, statuses, index.sources, index.simulated, settings)
         report_file.write_text(page, encoding="utf-8", errors="replace")
     announce(statuses)
-    if len(cuts := np.unique(small["cuts"])):
-        log.warning(
-            f"the stars end sharply in {', '.join(cuts)}, as if the catalogue was cut in "
-            "colour. The map allows for that, but is better without such a cut"
-        )
-    doubt_distances(int(small["wide"].sum()), statuses[OK], given_map=True)
+    for doubt in of_cuts:
+        log.warning(doubt)
+    for doubt in of_distances:
+        warnings.warn(doubt, stacklevel=4)
 
 
 def _summaries(fitted: Sequence[Path]) -> tuple[Counter[str], list[Shown], dict[str, np.ndarray]]:

@@ -41,6 +41,7 @@ class Index:
     survey: str
     id_type: str
     tiles: dict[str, int]  # the rows in each tile, by name, in nested order
+    warnings: list[str]  # the reader's
 
     @classmethod
     def read(cls, folder: Path) -> "Index":
@@ -146,7 +147,9 @@ def gather_tiles(shares: Sequence[Path], settled: Settled, model: Model, folder:
         raise InputError("no row lies in the region: check its l, b and radius")
     number_patches(np.concatenate(pixels), model.settings).tofile(folder / PIXELS)
     survey = model.settings.survey
-    index = Index(settled.sources, settled.simulated, survey, settled.id_type, tiles)
+    index = Index(
+        settled.sources, settled.simulated, survey, settled.id_type, tiles, settled.warnings
+    )
     with written_aside(folder / INDEX) as path:
         path.write_text(json.dumps(asdict(index)))
     return index

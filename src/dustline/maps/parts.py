@@ -22,6 +22,7 @@ from dustline.catalogs.read import label, open_catalog, reading, saved
 from dustline.catalogs.write import fits_column
 from dustline.maps.pixels import cells_in_pixel, locate, nside_range
 from dustline.maps.rows import PHOTOMETRY, row_type
+from dustline.maps.warned import recorded_warnings
 from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
 from dustline.settings import Settings
@@ -46,6 +47,7 @@ class Settled:
     simulated: bool
     id_type: str
     parts: list[_Part]
+    warnings: list[str]
 
     def write(self, path: Path) -> None:
         path.write_bytes(pickle.dumps(self))
@@ -59,32 +61,36 @@ def parse_part(source: Any, portion: Portion, model: Model, folder: Path) -> Non
     """Write a part's rows, still in the file's units, and their checks to a new `folder`."""
     folder.mkdir(parents=True, exist_ok=True)
     with (
+        recorded_warnings() as warned,
         open_catalog(source, model.survey, model.settings, portion) as catalog,
         (folder / "rows").open("wb") as file,
     ):
         checks = catalog.save(file)
     with gzip.open(folder / "checks", "wb", compresslevel=1) as packed:
-        pickle.dump((label(source), portion, checks), packed)
+        pickle.dump((label(source), portion, checks, warned), packed)
 
 
 def settle(parsed: Sequence[Path]) -> Settled:
     """From the folders of `parse_part`, in the order of the rows."""
-    names, parts, starts = [], [], []
+    names, parts, starts, warnings = [], [], [], []
     for folder in parsed:
         with gzip.open(folder / "checks") as packed:
-            name, portion, checks = pickle.load(packed)
+            name, portion, checks, warned = pickle.load(packed)
+        warnings += warned
         if portion.part == 0:
             whole, starts = checks, [0]
         else:
             starts.append(whole.counts["rows"])
             whole.join(checks)
         if portion.part + 1 == portion.parts:
-            with reading(name):
+            with reading(name), recorded_warnings() as warned:
                 choices = whole.choose(name)
+            warnings += warned
             names.append("a table" if name == label(None) else Path(name).absolute().name)
             parts += [_Part(whole.layout, choices, start) for start in starts]
     simulated = any(part.layout.mock for part in parts)
-    return Settled(names, simulated, _id_type({part.choices.id_type for part in parts}), parts)
+    id_type = _id_type({part.choices.id_type for part in parts})
+    return Settled(names, simulated, id_type, parts, warnings)
 
 
 def _id_type(types: set[np.dtype]) -> str:

@@ -45,8 +45,12 @@ def build_map(
     progress: bool,
     render: Renderer,
     keep_columns: bool = False,
+    warned: Sequence[str] = (),
 ) -> None:
-    """Map `sources` into `folder`. Earlier results there stay as they are until the end."""
+    """Map `sources` into `folder`. Earlier results there stay as they are until the end.
+
+    `warned` is read last, for the map's record of its run.
+    """
     bar = functools.partial(tqdm, unit=" stars", delay=1, disable=None if progress else True)
     if (segments := model.settings.profile.segments) > _MANY_SEGMENTS and _has_lone_pixels(model):
         seconds = 3 * (segments / 240) ** 2  # measured at 240; the default takes 0.3
@@ -76,7 +80,7 @@ def build_map(
             compile_side_by_side(model)
         kept = functools.partial(KeptColumns, sources, model) if keep_columns else None
         fitted = _fit_tiles(tiles, model, cores, bar, keep_columns)
-        merge_tiles(tiles, fitted, model.settings, folder, render, sources, kept)
+        merge_tiles(tiles, fitted, model.settings, folder, render, sources, kept, warned)
         (tiles / INDEX).unlink()  # first, so that a half-removed folder is never resumed
         shutil.rmtree(work.parent)
 

@@ -22,7 +22,7 @@ from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
 from dustline.stars.infer import infer_stars, lone_surfaces
 from dustline.stars.surfaces import load_grid
-from dustline.stars.tally import announce, count_wide, doubt_distances
+from dustline.stars.tally import announce, count_wide, doubts_of_distances
 
 _ROWS_A_CORE = 4096
 log = logging.getLogger(__name__)
@@ -114,6 +114,7 @@ class StarRun:
                 stacklevel=4,
             )
         announce(self.statuses)
-        doubt_distances(self.wide, self.statuses[OK], self.dust is not None)
+        for doubt in doubts_of_distances(self.wide, self.statuses[OK], self.dust is not None):
+            warnings.warn(doubt, stacklevel=4)
         if path:
             log.info(f"wrote {path}. {SFD_SCALE}")

@@ -5,7 +5,7 @@ import re
 import struct
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -47,9 +47,9 @@ def star_comments(simulated: bool) -> list[str]:
 
 def pixel_type(samples: int, nodes: int) -> np.dtype:
     """A record with one field for each data set of the file."""
-    by_node = [(name, "f4", (nodes,)) for name in ("best_fit", "ess", "GRDiagnostic")]
+    by_node = [(name, "f4", (nodes,)) for name in ("best_fit", "ess", "GRDiagnostic", "halves")]
     first = [("pixel_info", PIXEL_INFO), ("samples", "f4", (samples, nodes))]
-    return np.dtype([*first, *by_node, ("patchiness", "f4", (2,))])
+    return np.dtype([*first, *by_node, ("patchiness", "f4", (2,)), ("contradicted", "u1")])
 
 
 def write_map(
@@ -59,11 +59,12 @@ def write_map(
     mu: np.ndarray,
     laws: np.ndarray,
     settings: "Settings",
-    starred: np.ndarray | None = None,
+    more: Mapping[str, np.ndarray] | None = None,
+    run: Mapping[str, Any] | None = None,
 ) -> None:
     """Write the records of `parts`, which are in nested order, holding one part at a time.
 
-    `nsides` has that of every record, and `starred` lists the cells of sky that have stars.
+    `nsides` has that of every record, `more` holds further data sets, and `run` further attributes.
     """
     from dustline.model import corrections
 
@@ -78,7 +79,8 @@ def write_map(
         file.attrs["config_crc32"] = zlib.crc32(config.encode())  # HDF5 has no checksum for text
         file.attrs["reddening_scale"] = SFD_SCALE
         file.attrs["law_shifts"] = corrections.law_shifts_of(settings)
-        names = dtype.names or ()
+        file.attrs.update(run or {})
+        names = [x for x in dtype.names or () if x != "halves" or settings.map.check]
         data = {x: _create(file, x, (len(nsides), *dtype[x].shape), dtype[x].base) for x in names}
         file["pixel_info"].attrs["DM_bin_edges"] = mu
         for part in parts:
@@ -88,9 +90,8 @@ def write_map(
                 for name in names:
                     data[name][rows] = records[name]
                 next_row[nside] = rows.stop
-        for name, cells in {"extinction_law": laws, "footprint": starred}.items():
-            if cells is not None:
-                _create(file, name, cells.shape, cells.dtype)[:] = cells
+        for name, records in {"extinction_law": laws, **(more or {})}.items():
+            _create(file, name, records.shape, records.dtype)[:] = records
 
 
 def _create(file: h5py.File, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.Dataset:

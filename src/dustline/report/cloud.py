@@ -1,5 +1,7 @@
 """The figure of `dustline cloud`."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -29,5 +31,7 @@ def draw(cloud: Cloud, fits: StarFits) -> Figure:
     top.set(ylabel=r"$p(\mu)$", yticks=[])
     near, middle, far = summary["distance_pc"]
     title = f"{middle:.0f} pc ({near:.0f} to {far:.0f}), depth {summary['ebv'][1]:.2f} mag"
-    top.set_title("\n".join([title, *summary["warnings"]]), fontsize=10)
+    top.set_title(
+        "\n".join([title, *(textwrap.fill(x, 90) for x in summary["warnings"])]), fontsize=10
+    )
     return figure

@@ -134,7 +134,7 @@ def profiles(shown: Sequence[Shown], mu: np.ndarray) -> Figure:
         last = min(int(np.searchsorted(mu, far)), len(mu) - 1)
         top = min(1.5 * np.percentile(pixels["samples"][k, :, last], 84) + 0.25, grid.ebv[-1])
         flags = ["not converged"] * (not info["converged"])
-        flags += ["at the edge"] * int(info["at_edge"])
+        flags += ["as deep as the fit allows"] * int(info["at_edge"])
         axes.set(xlim=mu[[0, -1]], ylim=(grid.ebv_min, top), xlabel="", ylabel="")
         place = f"({l:.2f}°, {b:.2f}°), nside {info['nside']}"
         axes.set_title(f"{k + 1}: {place}, N = {info['n_stars']}", y=1, pad=20)

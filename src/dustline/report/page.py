@@ -18,7 +18,7 @@ from dustline.maps import UNUSED_SETTINGS
 from dustline.maps.bounds import pixel_size_deg
 from dustline.maps.fit_patch import Shown
 from dustline.maps.store import SFD_SCALE, open_map, stored_moduli
-from dustline.report import map_figures, style, viewer
+from dustline.report import belief, map_figures, style, viewer
 from dustline.settings import Settings
 from dustline.stars.tally import concerns
 
@@ -62,6 +62,7 @@ def render(
         page = [_head(), _tag("p", f"{stars}, read from {named} {made}. {SFD_SCALE}")]
         notes = ["The input is SIMULATED."] * simulated + concerns(statuses) + _doubts(pixels)
         page += [_tag("p", note[0].upper() + note[1:], ' class="warning"') for note in notes]
+        page += ['<p><a href="#belief">Should I believe this map?</a></p>']
         if shown:
             page += _viewer(file)
             numbered = np.concatenate([each.pixel["pixel_info"] for each in shown])
@@ -82,7 +83,7 @@ def render(
                 map_figures.profiles(shown, stored_moduli(file)),
                 simulated,
             )
-    page += [_tag("h2", "Stars"), _status_table(statuses)]
+        page += _belief(file, statuses, simulated)
     page += [_tag("h2", "Pixels"), _pixel_table(pixels)] if len(pixels) else []
     used = {key: value for key, value in settings.as_dict().items() if key not in UNUSED_SETTINGS}
     text = yaml.safe_dump(used, sort_keys=False, allow_unicode=True)
@@ -109,10 +110,23 @@ def _viewer(file: h5py.File) -> list[str]:
     ]
 
 
+def _belief(file: h5py.File, statuses: Counter[str], simulated: bool) -> list[str]:
+    page = [_tag("h2", "Should I believe this map?", ' id="belief"')]
+    page += ["<ul>", *(_tag("li", line) for line in belief.findings(file, statuses)), "</ul>"]
+    if belief.has_residuals(file):
+        title = "The stars against the map"
+        page += _figure(title, belief.CAPTION, belief.draw(file), simulated, "h3")
+    warned = belief.run_of(file).get("warnings", [])
+    page += [_tag("h3", "Warnings of the run")]
+    page += [_tag("p", x, ' class="warning"') for x in warned] or [_tag("p", "There were none.")]
+    return [*page, _tag("h3", "Rows"), _status_table(statuses)]
+
+
 def _doubts(pixels: np.ndarray) -> list[str]:
     flagged = {
         "Not converged": pixels["converged"] == 0,
-        "At the edge of the grid, so that E may be too low or too high": pixels["at_edge"] != 0,
+        "The dust reaches the most that the fit allows (grid.ebv_max), so E may be too low or too "
+        "high": pixels["at_edge"] != 0,
     }
     return [
         f"{doubt}: {where.sum():,} of {_counted(len(pixels), 'pixel')}."
@@ -145,7 +159,14 @@ def _pixel_table(pixels: np.ndarray) -> str:
                 f"{np.count_nonzero(level['at_edge']):,}",
             )
         )
-    header = ("nside", "Size", "Pixels", "Stars: least / median / most", "Not converged", "At edge")
+    header = (
+        "nside",
+        "Size",
+        "Pixels",
+        "Stars: least / median / most",
+        "Not converged",
+        "Too deep",
+    )
     return _table(header, rows)
 
 
@@ -164,10 +185,12 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
-def _figure(title: str, caption: str, figure: Figure, simulated: bool) -> list[str]:
+def _figure(
+    title: str, caption: str, figure: Figure, simulated: bool, level: str = "h2"
+) -> list[str]:
     if simulated:
         style.stamp_simulated(figure, inside=True)
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-    return [_tag("h2", title), _tag("p", caption), f'<img alt="{title}" src="{source}">']
+    return [_tag(level, title), _tag("p", caption), f'<img alt="{title}" src="{source}">']

@@ -38,13 +38,9 @@ def count_wide(status: np.ndarray, low: np.ndarray, high: np.ndarray) -> int:
     return int(np.sum((status.astype(str) == OK) & (high - low > WIDE_MU)))
 
 
-def doubt_distances(wide: int, usable: int, given_map: bool) -> None:
+def doubts_of_distances(wide: int, usable: int, given_map: bool) -> list[str]:
     remedies = "add parallaxes or infrared bands"
     if not given_map:
         remedies += ", or give a dust map with --dust, or use mu_map of `dustline map`"
-    if wide > usable / 2:
-        warnings.warn(
-            f"{wide:,} of {usable:,} stars have wide or two-peaked distances, which rest on the "
-            f"prior: {remedies}",
-            stacklevel=4,
-        )
+    doubt = f"{wide:,} of {usable:,} stars have wide or two-peaked distances"
+    return [f"{doubt}, which rest on the prior: {remedies}"] * (wide > usable / 2)
