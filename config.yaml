@@ -159,7 +159,7 @@ map:                         # pixels and tiles
 
 clouds:                      # those of `dustline region` and of the viewer
   least_ebv: 0.05            # mag that a listed one adds, above the dust beside it
-  confidence: 0.95           # in at least this share of the samples
+  confidence: 0.975          # in at least this share of the samples
   hydrogen_per_a_v: 1.87e+21  # atoms per cm2 and mag (Bohlin et al. 1978)
   mass_per_hydrogen: 1.37    # in hydrogen's own, with helium and metals
 

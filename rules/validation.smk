@@ -2,7 +2,9 @@
 
 BOTH_MODELS = {
     "paper": settings(*PROFILE, "map", "validation", "ebv_prior"),
-    "default": settings(*PROFILE, "map", "validation", "ebv_prior", "cluster", preset=None),
+    "default": settings(
+        *PROFILE, "map", "validation", "ebv_prior", "cluster", "clouds", preset=None
+    ),
 }
 JUDGES = data(
     "fields/Orion_l204.7_b-19.2.h5",
@@ -35,6 +37,7 @@ JUDGED_MAPS = [
     "outer",
     "cloud",
     "fields",
+    "clouds",
     *(name for name, files in REAL_MAPS.items() if files),
 ]
 

@@ -6,7 +6,7 @@ import numpy as np
 from job import Job
 from table_files import write_csv
 
-from dustline.paper.validation import clusters, fields, maps, real_fields, surveys
+from dustline.paper.validation import clouds, clusters, fields, maps, real_fields, surveys
 
 job = Job()
 field, files, common = job.wildcards.field, map(Path, job.input.files), (job.settings, job.threads)
@@ -16,6 +16,8 @@ elif field == "fields":
     rng, found = np.random.default_rng(job.settings.seed), {}
     for trial in (fields.gain_from_neighbours, fields.lone_cloud, fields.fine_cloud):
         found |= trial(job.settings, rng, job.threads)
+elif field == "clouds":
+    found = clouds.on_mocks(job.settings)
 elif field == "m29":
     stars = maps.m29_with_gaia(*files)
     found = maps.m29(stars, *common) | maps.m29_against_gaia(stars, *common)
@@ -37,7 +39,9 @@ else:
 
 rows = []
 for name, value in found.items():
-    aim = maps.AIMS.get(field, surveys.AIMS | real_fields.AIMS | clusters.AIMS).get(name)
+    aim = maps.AIMS.get(field, surveys.AIMS | real_fields.AIMS | clusters.AIMS | clouds.AIMS).get(
+        name
+    )
     verdict = [*aim, aim[0] <= value <= aim[1]] if aim else ["", "", ""]
     rows.append([name, f"{value:.4g}", *verdict, "real" if job.input.files else "simulated"])
 write_csv(job.output[0], [["quantity", "default", "aim_from", "aim_to", "met", "data"], *rows])

@@ -235,7 +235,7 @@ def summarise_region(
         triples = (f"{k}: {' '.join(f'{x:g}' for x in v)}" for k, v in [*cloud.items()][:-1])
         log.info(f"a cloud with {'; '.join(triples)}{'; not reliable' * (not cloud['reliable'])}")
     ratio = f"masses are for {summary['hydrogen_per_a_v']:g} hydrogen atoms per cm2 and mag of A_V"
-    log.info(ratio if summary["clouds"] else "no cloud is significant")
+    log.info(ratio if summary["clouds"] else "no significant cloud has a well-known distance")
     _hand_over(summary, paths, lambda: draw(region))
     ebv = percentile_columns("ebv", np.array(summary["ebv"]))
     columns = {"distance_pc": summary["distance_pc"], **ebv, "reliable": summary["reliable"]}

@@ -213,7 +213,7 @@ class ClusterSettings(Section):
 
 class CloudSettings(Section):
     least_ebv: float = key(0.05, "mag that a listed one adds, above the dust beside it", ge=0, le=5)
-    confidence: float = key(0.95, "in at least this share of the samples", ge=0.5, le=1)
+    confidence: float = key(0.975, "in at least this share of the samples", ge=0.5, le=1)
     hydrogen_per_a_v: float = key(1.87e21, "atoms per cm2 and mag (Bohlin et al. 1978)", gt=0)
     mass_per_hydrogen: float = key(1.37, "in hydrogen's own, with helium and metals", gt=0)
 

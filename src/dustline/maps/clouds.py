@@ -1,4 +1,7 @@
-"""The clouds of a sampled profile: peaks of its dust that stand clear of the dust beside them."""
+"""The clouds of a sampled profile: peaks of its dust that stand clear of the dust beside them.
+
+Dust whose distance is known to no better than a factor of about 1.5 is no cloud, nor is smooth dust.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +14,9 @@ from dustline.settings import CloudSettings
 
 _TRIMMED = 0.1  # of the samples at each end: where there are few stars, their tails are long
 _VALLEY = 0.5  # two peaks are apart if the dust between them falls to this share of both
-_EDGE = 0.05  # a cloud ends where its dust falls to this share of its peak
+# In μ from a cloud's middle: its core is compared with the flanks, out to the second number.
+_CORE, _FLANKS = 0.75, 1.75
+_MEASURED = 1.0  # its distance and depth are of the dust this near, so as to hold its tails
 
 
 class Cloud(NamedTuple):
@@ -34,20 +39,24 @@ def find_clouds(
 
     peaks, shape = find_peaks(np.pad(typical, 1), prominence=0)
     peaks = peaks[shape["prominences"] >= (1 - _VALLEY) * typical[peaks - 1]] - 1
-    valleys = [-1, *(a + typical[a:b].argmin() for a, b in pairwise(peaks)), len(typical)]
-    clouds = []
-    for peak, (before, after) in zip(peaks, pairwise(valleys), strict=False):
-        thin = np.flatnonzero(typical < _EDGE * typical[peak])
-        near, far = thin[thin < peak].max(initial=before), thin[thin > peak].min(initial=after)
-        flanks = [k for k in (near, far) if 0 <= k < len(typical)]
-        share = np.zeros(len(typical))
-        share[near + 1 : far], share[flanks] = 1, 0.5
-        own = dust * share
-        depth = own.sum(axis=1)
-        smooth = (typical / length_pc)[flanks].max(initial=0) * (length_pc @ share)
-        stands_clear = np.mean(depth - smooth > settings.least_ebv) >= settings.confidence
-        if stands_clear and middle[peak] <= farthest_mu:
-            where = (own @ middle + 1e-9 * middle[peak]) / (depth + 1e-9)
-            span = float(edges[near + 1]), float(edges[far])
-            clouds.append(Cloud(where, depth, own @ 10 ** (0.4 * middle + 2), span))
+    valleys = [a + typical[a:b].argmin() for a, b in pairwise(peaks)]
+
+    def between(near: float, far: float) -> np.ndarray:
+        return np.clip((np.minimum(edges[1:], far) - np.maximum(edges[:-1], near)) / step, 0, 1)
+
+    clouds, bounds = [], np.r_[-np.inf, middle[valleys], np.inf]
+    for peak, (nearest, farthest) in zip(peaks, pairwise(bounds), strict=False):
+        centre = np.average(
+            middle, weights=typical * between(*middle[peak] + np.array([-1, 1]) * _CORE)
+        )
+        near, far = np.clip([centre - _CORE, centre + _CORE], nearest, farthest)
+        flanks = between(near - _FLANKS + _CORE, near), between(far, far + _FLANKS - _CORE)
+        densities = [dust @ x / (length_pc @ x + 1e-9) for x in flanks]
+        smooth = np.sqrt(np.abs(np.prod(densities, axis=0))) * (length_pc @ between(near, far))
+        stands_clear = dust @ between(near, far) - smooth > settings.least_ebv
+        if stands_clear.mean() >= settings.confidence and middle[peak] <= farthest_mu:
+            span = np.clip([centre - _MEASURED, centre + _MEASURED], nearest, farthest)
+            own = dust * between(*span)
+            where = (own @ middle + 1e-9 * centre) / (own.sum(axis=1) + 1e-9)
+            clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2), (*span,)))
     return clouds

@@ -16,7 +16,9 @@ from astropy.io import fits
 from astropy.table import Table
 
 from dustline.catalogs.read import read_catalog
+from dustline.maps.pixels import centres
 from dustline.maps.query import look_up
+from dustline.maps.region import summarise
 from dustline.maps.run import build_map
 from dustline.maps.store import open_map
 from dustline.model.photometry import OK
@@ -63,6 +65,8 @@ AIMS: dict[str, dict[str, tuple[float, float]]] = {
         "dusty_at_250_pc": (0, 0.03),
         "converged": (0.95, 1),
         "at_edge": (0, 0.04),
+        "clouds": (1, 1),
+        "cloud_1_pc": (390, 470),
     },
     "fields": {
         "error_over_alone": (0, 1),
@@ -87,6 +91,14 @@ def mapped(stars: Any, settings: Settings, cores: int) -> Iterator[tuple[h5py.Fi
 def _law(file: h5py.File) -> dict[str, float]:
     laws = file["extinction_law"][:]
     return {"r_v": float(np.median(laws["r_v"])), "r_v_err": float(np.median(laws["r_v_err"]))}
+
+
+def clouds_of(file: h5py.File, settings: Settings) -> dict[str, float]:
+    """Those that `dustline region` lists for the whole of a small map."""
+    l, b = centres(file["pixel_info"][:1])
+    found = summarise(file, [l[0], b[0], 20], settings.clouds).summary["clouds"]
+    distances = {f"cloud_{k}_pc": x["distance_pc"][1] for k, x in enumerate(found, start=1)}
+    return {"clouds": len(found), **distances}
 
 
 def score_sky(name: str, settings: Settings, cores: int = 1, every: int = 1) -> dict[str, float]:
@@ -156,7 +168,7 @@ def m29(field: pd.DataFrame, settings: Settings, cores: int = 1) -> dict[str, fl
     """The map of `m29_with_gaia`'s field: its members' E, and how many stars the model rejects."""
     stars = field.drop(columns=["known_G", "known_member"])
     with mapped(stars, settings.changed({"survey": "ps1_public"}), cores) as (file, fitted):
-        law = _law(file)
+        law = _law(file) | clouds_of(file, settings)
     members = (field["known_member"] == 1) & (field["known_G"] < 15.5)
     members = fitted[members.to_numpy() & (fitted["n_bands"] >= 4)]
     judged = fitted[(fitted["n_bands"] == 5) & fitted["status"].isin([OK, "outlier"])]
@@ -204,6 +216,7 @@ def orion_a(
     given = table[(catalog.l > l_range[0] - _RIM_DEG) & (catalog.l < l_range[1] + _RIM_DEG)]
     l, b = l[inside].ravel(), b[inside].ravel()
     with mapped(given, settings, cores) as (file, _):
+        clouds = clouds_of(file, settings)
         found = [
             look_up(file, l, b, np.full(len(l), 5 * np.log10(d / 10))) for d in (250, 800, 3e3)
         ]
@@ -211,6 +224,7 @@ def orion_a(
     emission = fits.getdata(planck)[healpy.nest2ring(_PLANCK_NSIDE, pixels[inside])]
     ours = np.nanmean(far, axis=1)
     return {
+        **clouds,
         "rise_0.8_to_3_kpc": float(np.nanmean(far - behind)),
         "ratio_to_planck": float(np.nanmedian(ours / emission)),
         "ln_correlation": float(pd.Series(np.log(ours)).corr(pd.Series(np.log(1.0 * emission)))),
