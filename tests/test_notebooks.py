@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
-# Each runs as a last cell, and holds the notebook to the truth of its mock.
+# Each runs as a last cell, and holds the notebook to what is known of its stars.
 CHECKS = {
     "1_one_star": """
 near, far = with_parallax["mu_16"][0], with_parallax["mu_84"][0]
@@ -15,7 +15,8 @@ assert found["reliable"].any()
 assert np.median(abs(found["ebv_50"] - truth)[found["reliable"]]) < 0.05
 """,
     "3_cloud_distance": """
-assert abs(_["distance_pc"][1] / 600 - 1) < 0.2 and abs(_["ebv"][1] - 0.5) < 0.05
+assert 630 < clouds["distance_pc"][0][1] < 1000 and abs(clouds["ebv"][0][1] - 1.2) < 0.25
+assert region.meta["simulated"] != ("DUSTLINE_DATA" in os.environ)
 """,
 }
 
@@ -28,12 +29,22 @@ class TestNotebook:
 
     @pytest.mark.long
     def test_runs_without_a_data_folder(self, path, tmp_path, monkeypatch):
-        nbclient = pytest.importorskip("nbclient")
-        pytest.importorskip("ipykernel")
-        import nbformat
-
         monkeypatch.delenv("DUSTLINE_DATA", raising=False)
-        monkeypatch.setenv("TMPDIR", str(tmp_path))
-        notebook = nbformat.read(path, as_version=4)
-        notebook.cells.append(nbformat.v4.new_code_cell(CHECKS[path.stem]))
-        nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+        execute(path, tmp_path, monkeypatch)
+
+
+@pytest.mark.long
+def test_a_real_catalogue_gives_a_cloud(data_dir, tmp_path, monkeypatch):
+    monkeypatch.setenv("DUSTLINE_DATA", str(data_dir))
+    execute(NOTEBOOKS / "3_cloud_distance.ipynb", tmp_path, monkeypatch)
+
+
+def execute(path, tmp_path, monkeypatch):
+    nbclient = pytest.importorskip("nbclient")
+    pytest.importorskip("ipykernel")
+    import nbformat
+
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(CHECKS[path.stem]))
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600)

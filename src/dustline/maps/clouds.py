@@ -1,6 +1,6 @@
 """The clouds of a sampled profile: peaks of its dust that stand clear of the dust beside them.
 
-Dust whose distance is known to no better than a factor of about 1.5 is no cloud, nor is smooth dust.
+Smooth dust is no cloud, and nor is dust whose distance is not known to a factor of about 1.5.
 """
 
 from itertools import pairwise
@@ -54,7 +54,7 @@ def find_clouds(
         densities = [dust @ x / (length_pc @ x + 1e-9) for x in flanks]
         smooth = np.sqrt(np.abs(np.prod(densities, axis=0))) * (length_pc @ between(near, far))
         stands_clear = dust @ between(near, far) - smooth > settings.least_ebv
-        if stands_clear.mean() >= settings.confidence and middle[peak] <= farthest_mu:
+        if stands_clear.mean() >= settings.confidence and mu[0] < middle[peak] <= farthest_mu:
             span = np.clip([centre - _MEASURED, centre + _MEASURED], nearest, farthest)
             own = dust * between(*span)
             where = (own @ middle + 1e-9 * centre) / (own.sum(axis=1) + 1e-9)

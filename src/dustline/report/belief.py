@@ -45,8 +45,8 @@ def findings(file: h5py.File, statuses: Counter[str]) -> list[str]:
             if np.isfinite(median := _shown(table, "ebv_50")).any():
                 low, high = int(np.nanargmin(median)), int(np.nanargmax(median))
                 lines.append(
-                    f"By {_BY[word]}, the stars' own E differs from the map's by {median[low]:+.2f} mag "
-                    f"({names[low]}) to {median[high]:+.2f} ({names[high]})."
+                    f"By {_BY[word]}, the stars' own E differs from the map's by "
+                    f"{median[low]:+.2f} mag ({names[low]}) to {median[high]:+.2f} ({names[high]})."
                 )
     if count := np.count_nonzero(file["contradicted"]):
         lines.append(

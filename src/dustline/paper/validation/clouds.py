@@ -23,7 +23,7 @@ _STARS, _SAME_MU = 300, 0.75  # a listed cloud this near a true one is that one
 
 
 def on_mocks(settings: Settings, fields: int = 60) -> dict[str, float]:
-    """So many fields of each kind of dust. The mocks have no shared errors, so the maps add none."""
+    """So many fields of each kind of dust. They have no shared errors, so the maps add none."""
     model, trials = mocks.without_systematics(load_model(settings)), defaultdict(list)
     for k, rng in enumerate(np.random.default_rng(settings.seed).spawn(fields)):
         direction = _DIRECTIONS[k % 2]
