@@ -49,7 +49,7 @@ def test_a_cloud_must_be_in_nearly_all_samples_and_among_the_stars():
 
 @pytest.fixture(scope="module")
 def published(tmp_path_factory):
-    """A Bayestar file of two resolutions, with a sheet at 1 kpc: E = 1 to the north, and 2 south."""
+    """A Bayestar file of two resolutions, with a sheet at 1 kpc: E = 1 in the north, 2 south."""
     coarse = healpy.query_disc(128, healpy.ang2vec(L, B, lonlat=True), np.radians(3), nest=True)
     north = healpy.pix2ang(128, coarse, nest=True, lonlat=True)[1] > B
     pixels = [(128, k) for k in coarse[north]]

@@ -4,7 +4,7 @@ Smooth dust is no cloud, and nor is dust whose distance is not known to a factor
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import find_peaks
@@ -16,6 +16,7 @@ _TRIMMED = 0.1  # of the samples at each end: where there are few stars, their t
 _VALLEY = 0.5  # two peaks are apart if the dust between them falls to this share of both
 # In μ from a cloud's middle: its core is compared with the flanks, out to the second number.
 _CORE, _FLANKS = 0.75, 1.75
+_CONTRAST = 1.5  # dust that thins out exponentially reaches 1.2
 _MEASURED = 1.0  # its distance and depth are of the dust this near, so as to hold its tails
 
 
@@ -23,7 +24,6 @@ class Cloud(NamedTuple):
     mu: np.ndarray  # by sample: the mean of its dust
     ebv: np.ndarray  # by sample: what it adds
     ebv_pc2: np.ndarray  # by sample: the sum of its dust times its distance squared
-    span: tuple[float, float]  # in μ, over all the samples
 
 
 def find_clouds(
@@ -41,22 +41,26 @@ def find_clouds(
     peaks = peaks[shape["prominences"] >= (1 - _VALLEY) * typical[peaks - 1]] - 1
     valleys = [a + typical[a:b].argmin() for a, b in pairwise(peaks)]
 
-    def between(near: float, far: float) -> np.ndarray:
-        return np.clip((np.minimum(edges[1:], far) - np.maximum(edges[:-1], near)) / step, 0, 1)
+    def between(near: Any, far: Any) -> np.ndarray:
+        """The share of each step, along a new last axis."""
+        ends = np.minimum.outer(far, edges[1:]), np.maximum.outer(near, edges[:-1])
+        return np.clip(np.subtract(*ends) / step, 0, 1)
 
     clouds, bounds = [], np.r_[-np.inf, middle[valleys], np.inf]
     for peak, (nearest, farthest) in zip(peaks, pairwise(bounds), strict=False):
-        centre = np.average(
-            middle, weights=typical * between(*middle[peak] + np.array([-1, 1]) * _CORE)
-        )
-        near, far = np.clip([centre - _CORE, centre + _CORE], nearest, farthest)
-        flanks = between(near - _FLANKS + _CORE, near), between(far, far + _FLANKS - _CORE)
-        densities = [dust @ x / (length_pc @ x + 1e-9) for x in flanks]
-        smooth = np.sqrt(np.abs(np.prod(densities, axis=0))) * (length_pc @ between(near, far))
-        stands_clear = dust @ between(near, far) - smooth > settings.least_ebv
-        if stands_clear.mean() >= settings.confidence and mu[0] < middle[peak] <= farthest_mu:
-            span = np.clip([centre - _MEASURED, centre + _MEASURED], nearest, farthest)
-            own = dust * between(*span)
-            where = (own @ middle + 1e-9 * centre) / (own.sum(axis=1) + 1e-9)
-            clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2), (*span,)))
+        about = between(middle[peak] - _CORE, middle[peak] + _CORE)
+        centre = np.average(middle, weights=typical * about)
+        own = dust * between(max(centre - _MEASURED, nearest), min(centre + _MEASURED, farthest))
+        where = (own @ middle + 1e-9 * centre) / (own.sum(axis=1) + 1e-9)
+
+        # A flank ends with the valley, and all three parts move with each sample's own cloud.
+        valley = np.array([step / 2, 0, 0, step / 2])
+        ends = centre + np.array([-_FLANKS, -_CORE, _CORE, _FLANKS])
+        ends = ends.clip(nearest - valley, farthest + valley)[:, None] + where - centre
+        parts = between(ends[:-1], ends[1:])
+        (before, core, after), lengths = np.sum(dust * parts, axis=-1), parts @ length_pc + 1e-9
+        smooth = lengths[1] * np.sqrt(np.abs(before / lengths[0] * after / lengths[2]))
+        stands_clear = np.mean(core - _CONTRAST * smooth > settings.least_ebv)
+        if stands_clear >= settings.confidence and mu[0] < middle[peak] <= farthest_mu:
+            clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2)))
     return clouds
