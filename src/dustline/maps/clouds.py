@@ -24,6 +24,7 @@ class Cloud(NamedTuple):
     mu: np.ndarray  # by sample: the mean of its dust
     ebv: np.ndarray  # by sample: what it adds
     ebv_pc2: np.ndarray  # by sample: the sum of its dust times its distance squared
+    span: tuple[float, float]  # in μ, of the dust that those are of
 
 
 def find_clouds(
@@ -50,7 +51,8 @@ def find_clouds(
     for peak, (nearest, farthest) in zip(peaks, pairwise(bounds), strict=False):
         about = between(middle[peak] - _CORE, middle[peak] + _CORE)
         centre = np.average(middle, weights=typical * about)
-        own = dust * between(max(centre - _MEASURED, nearest), min(centre + _MEASURED, farthest))
+        span = max(centre - _MEASURED, nearest), min(centre + _MEASURED, farthest)
+        own = dust * between(*span)
         where = (own @ middle + 1e-9 * centre) / (own.sum(axis=1) + 1e-9)
 
         # A flank ends with the valley, and all three parts move with each sample's own cloud.
@@ -62,5 +64,5 @@ def find_clouds(
         smooth = lengths[1] * np.sqrt(np.abs(before / lengths[0] * after / lengths[2]))
         stands_clear = np.mean(core - _CONTRAST * smooth > settings.least_ebv)
         if stands_clear >= settings.confidence and mu[0] < middle[peak] <= farthest_mu:
-            clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2)))
+            clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2), span))
     return clouds
