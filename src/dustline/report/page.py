@@ -63,7 +63,7 @@ def render(
         notes = ["The input is SIMULATED."] * simulated + concerns(statuses) + _doubts(pixels)
         page += [_tag("p", note[0].upper() + note[1:], ' class="warning"') for note in notes]
         if shown:
-            page += _viewer(file)
+            page += _viewer(file, simulated, settings)
             numbered = np.concatenate([each.pixel["pixel_info"] for each in shown])
             page += _figure(
                 "Reddening on the sky",
@@ -95,8 +95,8 @@ def _head() -> str:
     return _HEAD.format(base64.b64encode(digest).decode(), viewer.text_of("page.css"))
 
 
-def _viewer(file: h5py.File) -> list[str]:
-    packed = viewer.pack(file)
+def _viewer(file: h5py.File, simulated: bool, settings: Settings) -> list[str]:
+    packed = viewer.pack(file, simulated, settings.clouds)
     coarser = (
         f"The map has too many pixels for one page, so the viewer shows a coarser one: their means "
         f"in cells of nside {packed.coarsened_to}. dustline query gives each pixel's own values."

@@ -14,11 +14,15 @@ from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, centres
 from dustline.maps.query import MapFootprint, block_rows, percentiles
 from dustline.maps.store import CELL, LAW, read_samples, stored_moduli
 from dustline.report import style
+from dustline.report.viewer.derived import a_v_table, cloud_columns
+from dustline.settings import CloudSettings
 
 _FOLDER = Path(__file__).parent
-_SCRIPTS = ("map.js", "plot.js", "views.js", "controls.js")
+_SCRIPTS = ("map", "position", "layers", "plot", "views", "words", "save", "address", "gestures")
 # These keep the page under 15 MB.
 _PIXEL_BYTES, _MOST_STARRED_CELLS, _MOST_LAWS = 7_000_000, 60_000, 50_000
+_MOST_CLOUDS = 30_000
+_MOST_SEARCHED_PIXELS = 5_000  # for clouds, which take over a millisecond in each
 _RECORD_BYTES = 32  # of a pixel, beside its profile
 _EBV_UNIT = 0.0005  # mag, in which 16 bits reach past the deepest grid
 
@@ -50,10 +54,11 @@ def text_of(name: str) -> str:
 
 
 def script() -> str:
-    return "\n".join(map(text_of, _SCRIPTS))
+    """The files share one scope. The last one starts the viewer."""
+    return "\n".join(text_of(f"{name}.js") for name in (*_SCRIPTS, "controls"))
 
 
-def pack(file: h5py.File) -> Packed:
+def pack(file: h5py.File, simulated: bool, cloud_settings: CloudSettings) -> Packed:
     """All that the script needs of a map that has pixels. It holds none of a user's text."""
     footprint, mu = MapFootprint(file), stored_moduli(file)
     info, laws = footprint.pixels, np.asarray(file.get("extinction_law", np.empty(0, LAW)))
@@ -72,7 +77,14 @@ def pack(file: h5py.File) -> Packed:
     reliable_to = info["DM_reliable_max"][np.isfinite(info["DM_reliable_max"])]
     opening_mu = min(np.percentile(reliable_to, 10), 12.5) if len(reliable_to) else 10
     colours = matplotlib.colormaps[style.SEQUENTIAL](np.arange(256), bytes=True)[:, :3]
+    coarsened, clouds = len(groups.cells) < len(info), None
+    if not coarsened and len(info) <= _MOST_SEARCHED_PIXELS:
+        found = cloud_columns(file, info["DM_reliable_max"], groups.member, cloud_settings)
+        clouds = _encoded(found) if len(found["row"]) <= _MOST_CLOUDS else None
     document = {
+        "simulated": bool(simulated),
+        "clouds": clouds,
+        "aV": a_v_table(file, _EBV_UNIT * pixels["ebv"].max()),
         "mu": mu.tolist(),
         "finestNside": FINEST_NSIDE,
         "ebvUnit": _EBV_UNIT,
@@ -84,7 +96,6 @@ def pack(file: h5py.File) -> Packed:
         "starred": _table(starred, dict(zip("lb", centres(starred), strict=True))),
         "laws": _table(law_groups.cells, {k: law_groups.mean(laws[k]) for k in ("r_v", "r_v_err")}),
     }
-    coarsened = len(groups.cells) < len(info)
     return Packed(json.dumps(document), int(groups.cells["nside"].max()) if coarsened else None)
 
 
@@ -120,9 +131,14 @@ def _mean_percentiles(file: h5py.File, groups: _Groups) -> np.ndarray:
 
 
 def _table(cells: np.ndarray, columns: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Each column as its type and its bytes in base64, with each row's run of finest cells."""
+    """The columns, with each row's run of finest cells."""
     size = cells_in_pixel(cells["nside"])
-    columns = {"first": cells["healpix_index"].astype(np.int64) * size, "size": size, **columns}
+    first = cells["healpix_index"].astype(np.int64) * size
+    return _encoded({"first": first, "size": size, **columns})
+
+
+def _encoded(columns: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Each column as its type and its bytes in base64."""
     stored = {
         k: v.astype({"i": "<i4", "f": "<f4", "u": "<u2"}[v.dtype.kind]) for k, v in columns.items()
     }

@@ -1,4 +1,4 @@
-// The map that viewer.py packed into the page, and how to find a position in it.
+// The map that Python packed into the page, and how to find a position in it.
 
 const packed = JSON.parse(document.getElementById("map-data").textContent);
 const RADIAN = Math.PI / 180;
@@ -18,6 +18,7 @@ function unpackAll(columns) {
 const pixels = unpackAll(packed.pixels);
 const starred = unpackAll(packed.starred);
 const laws = unpackAll(packed.laws);
+const clouds = packed.clouds && unpackAll(packed.clouds);
 const nodes = packed.mu;
 
 function spreadBits(x) {
@@ -73,8 +74,14 @@ function ebv(row, node, percentile = 1) {
   return packed.ebvUnit * pixels.ebv[(row * nodes.length + node) * 3 + percentile];
 }
 
-function ebvInSlice(row, node) {
-  return ebv(row, node) - (node ? ebv(row, node - 1) : 0);
+// From near to far, each with the percentiles of its μ and of the E that it adds.
+function cloudsOf(row) {
+  const found = [], three = (column, k) => [...column.subarray(3 * k, 3 * k + 3)];
+  clouds?.row.forEach((own, k) => {
+    if (own !== row) return;
+    found.push({ mu: three(clouds.mu, k), ebv: three(clouds.ebv, k), inFront: clouds.inFront[k] });
+  });
+  return found;
 }
 
 function inReliableRange(row, node) {

@@ -2,8 +2,14 @@
 
 const MARGIN = { left: 62, right: 10, top: 10, bottom: 42 };
 const COLOUR_BAR_WIDTH = 62;
+const SWATCH = { width: 23, height: 13 };
 const BLANK = [235, 235, 235];
-const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00";
+const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00", GREEN = "#007a59";
+
+// Patterns over an image. They differ in shape as well as in colour.
+const HATCH = { ink: [255, 255, 255], strength: 0.6, covers: (x, y) => (x + y) % 9 < 2 };
+const DOTS = { ink: [255, 60, 220], strength: 1, covers: (x, y) => x % 10 < 3 && y % 10 < 3 };
+const BARS = { ink: [230, 20, 20], strength: 1, covers: (x, y) => (x + 5) % 10 < 2 && y % 10 > 3 };
 
 class Plot {
   constructor(id, hasColourBar) {
@@ -21,8 +27,8 @@ class Plot {
   }
 
   // Clear it, and set the values at its left and right, and at its bottom and top.
-  begin(xRange, yRange) {
-    const { canvas, pen } = this, density = window.devicePixelRatio;
+  begin(xRange, yRange, density = window.devicePixelRatio) {
+    const { canvas, pen } = this;
     [canvas.width, canvas.height] = [canvas.clientWidth * density, canvas.clientHeight * density];
     pen.scale(density, density);
     pen.translate(MARGIN.left, MARGIN.top);
@@ -40,29 +46,27 @@ class Plot {
   }
 
   // The values under a pointer, or null outside the axes.
-  under(event) {
+  under(event, [xRange, yRange] = [this.xRange, this.yRange]) {
     const box = this.canvas.getBoundingClientRect();
     const across = (event.clientX - box.left - MARGIN.left) / this.width;
     const up = 1 - (event.clientY - box.top - MARGIN.top) / this.height;
     if (across < 0 || across > 1 || up < 0 || up > 1) return null;
-    return [between(this.xRange, across), between(this.yRange, up)];
+    return [between(xRange, across), between(yRange, up)];
   }
 
-  // Fill the axes. `dotAt(x, y)` gives a share of the colour scale or NaN, `hatchedAt` a flag.
-  image(dotAt, hatchedAt) {
-    const { width, height } = this, image = new ImageData(width, height), bytes = image.data;
-    for (let y = 0, at = 0; y < height; y++) {
-      for (let x = 0; x < width; x++, at += 4) {
-        const value = dotAt(x, y), colour = Number.isNaN(value) ? BLANK : colourOf(value);
-        const pale = colour !== BLANK && (x + y) % 9 < 2 && hatchedAt(x, y) ? 0.6 : 0;
-        for (let k = 0; k < 3; k++) bytes[at + k] = colour[k] + pale * (255 - colour[k]);
-        bytes[at + 3] = 255;
-      }
-    }
+  // Fill the axes with values, or NaN, and with any patterns. Returns the least and the greatest.
+  image(valueAt, range, patternAt) {
+    let least = Infinity, most = -Infinity;
+    const sheet = sheetOf(this.width, this.height, (x, y) => {
+      const value = valueAt(x, y);
+      if (Number.isNaN(value)) return BLANK;
+      if (value < least) least = value;
+      if (value > most) most = value;
+      return inked(colourOf(share(value, range)), patternAt(x, y));
+    });
     // putImageData ignores the scale of a dense screen, so it goes through a canvas of its own.
-    const sheet = Object.assign(document.createElement("canvas"), { width, height });
-    sheet.getContext("2d").putImageData(image, 0, 0);
     this.pen.drawImage(sheet, 0, 0);
+    return [least, most];
   }
 
   line(points, colour, { fill = false, thickness = 1.5 } = {}) {
@@ -94,8 +98,16 @@ class Plot {
     this.text(yTitle, 8 - MARGIN.left, height / 2, "center", -90);
   }
 
-  colourBar(title, range) {
+  // An arrow marks each end that the `extremes` of the values pass.
+  colourBar(title, range, extremes) {
     const { pen, width, height } = this;
+    for (const [end, y, tip] of [[0, height, 9], [1, 0, -9]]) {
+      if (!passes(extremes, range)[end]) continue;
+      const arrow = new Path2D(`M${width + 7} ${y}h12l-6 ${tip}Z`);
+      Object.assign(pen, { fillStyle: `rgb(${colourOf(end)})`, strokeStyle: "#222" });
+      pen.fill(arrow);
+      pen.stroke(arrow);
+    }
     for (let y = 0; y < height; y++) {
       pen.fillStyle = `rgb(${colourOf(1 - y / height)})`;
       pen.fillRect(width + 8, y, 10, 1.5);
@@ -115,6 +127,38 @@ class Plot {
     Object.assign(pen, { textAlign, textBaseline: "middle" }).fillText(words, 0, 0);
     pen.restore();
   }
+}
+
+// A canvas of the colours that `colourAt(x, y)` gives.
+function sheetOf(width, height, colourAt) {
+  const image = new ImageData(width, height), bytes = image.data;
+  for (let y = 0, at = 0; y < height; y++) {
+    for (let x = 0; x < width; x++, at += 4) {
+      const colour = colourAt(x, y);
+      for (let k = 0; k < 3; k++) bytes[at + k] = colour[k];
+      bytes[at + 3] = 255;
+    }
+  }
+  const sheet = Object.assign(document.createElement("canvas"), { width, height });
+  sheet.getContext("2d").putImageData(image, 0, 0);
+  return sheet;
+}
+
+function inked(colour, pattern) {
+  return pattern ? colour.map((own, k) => between([own, pattern.ink[k]], pattern.strength)) : colour;
+}
+
+// A sample for a key: of a pattern, or of a CSS colour.
+function swatch(look) {
+  const sheet = sheetOf(SWATCH.width, SWATCH.height, (x, y) =>
+    look.covers ? inked(colourOf(0.3), look.covers(x, y) && look) : [255, 255, 255]);
+  if (look.covers) return sheet;
+  Object.assign(sheet.getContext("2d"), { fillStyle: look }).fillRect(0, 0, sheet.width, sheet.height);
+  return sheet;
+}
+
+function passes([least, most], [low, high]) {
+  return [least < low, most > high];
 }
 
 function share(value, [from, to]) {

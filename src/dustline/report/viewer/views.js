@@ -1,36 +1,14 @@
 // The three views of the map: on the sky, from above, and along one sightline.
 
 const sky = new Plot("sky", true), above = new Plot("above", true), profile = new Plot("profile");
-const LONGITUDE = "Galactic longitude (deg)", EBV = "E(B−V) (mag, SFD scale)";
+const LONGITUDE = "Galactic longitude (deg)";
 
-// What the sky can show. `value` takes the row of a pixel, a node and the row of a law.
-const LAYERS = {
-  total: { title: EBV, value: (row, node) => ebv(row, node) },
-  slice: { title: "E(B−V) in the slice (mag)", value: ebvInSlice },
-  error: {
-    title: "half the 68% range of E(B−V) (mag)",
-    value: (row, node) => (ebv(row, node, 2) - ebv(row, node, 0)) / 2,
-  },
-  law: { title: "R_V", value: (row, node, law) => laws.r_v[law] ?? NaN },
-};
-
-// One scale of colour for all distances, so that the slider shows the dust building up.
-function colourRange(layer) {
-  if (layer === LAYERS.law) {
-    const sorted = laws.r_v.length ? laws.r_v.slice().sort() : [3.1];
-    return [sorted[0] - 0.2, sorted.at(-1) + 0.2];
-  }
-  const peaks = [], stride = Math.ceil(pixels.first.length / 2000);
-  for (let row = 0; row < pixels.first.length; row += stride) {
-    const reliable = [...nodes.keys()].filter((node) => inReliableRange(row, node));
-    const counted = reliable.length ? reliable : [nodes.length >> 1];
-    peaks.push(Math.max(...counted.map((node) => layer.value(row, node))));
-  }
-  peaks.sort((a, b) => a - b);
-  return [0, Math.max(peaks[Math.floor(0.95 * peaks.length)], 0.05)];
-}
-
-for (const layer of Object.values(LAYERS)) layer.range = colourRange(layer);
+const FLAGS = [
+  { counts: pixels.atEdge, pattern: BARS, words: "At the fit's largest reddening, so E may be wrong" },
+  { counts: pixels.unconverged, pattern: DOTS, words: "Not converged" },
+];
+const raisedFlags = FLAGS.filter(({ counts }) => counts.some(Boolean));
+const isCoarse = pixels.merged.some((count) => count > 1);
 
 // A view is its middle (l, b), the degrees of latitude in a dot, and those of longitude over that.
 function skyRanges(view) {
@@ -76,15 +54,41 @@ function distanceTicks() {
   return inside.length > 1 ? inside : ends;
 }
 
-function drawSky({ dots, layer, node, chosen, view }) {
-  const { rows, lawRows, width } = dots;
-  sky.begin(dots.lRange, dots.bRange);
-  sky.image(
+function clippedKey(extremes, range) {
+  const words = (end) => `Arrow: off the colour bar, as far as ${extremes[end].toFixed(2)}`;
+  const passed = [0, 1].filter((end) => passes(extremes, range)[end]);
+  return passed.map((end) => [`rgb(${colourOf(end)})`, words(end)]);
+}
+
+// Flagged sky is outlined too, since a small pixel could fall between the marks of a pattern.
+function flagPatternAt({ rows, width, height }, flags, x, y) {
+  const at = y * width + x;
+  for (const { counts, pattern } of flags) {
+    if (!counts[rows[at]]) continue;
+    const inside =
+      (x === 0 || counts[rows[at - 1]]) && (x === width - 1 || counts[rows[at + 1]]) &&
+      (y === 0 || counts[rows[at - width]]) && (y === height - 1 || counts[rows[at + width]]);
+    if (!inside || pattern.covers(x, y)) return pattern;
+  }
+  return null;
+}
+
+function drawSky({ dots, layer, quantity, node, chosen, view, marked, saving }) {
+  const { rows, lawRows, width } = dots, range = colourRange(layer, quantity);
+  const isDust = layer !== LAYERS.law, flags = isDust && marked ? raisedFlags : [];
+  sky.begin(dots.lRange, dots.bRange, saving?.density);
+  let row = -1, law = -1, value = NaN; // most dots are in the pixel of the dot before
+  const extremes = sky.image(
     (x, y) => {
       const at = y * width + x;
-      return rows[at] < 0 ? NaN : share(layer.value(rows[at], node, lawRows[at]), layer.range);
+      if (rows[at] === row && lawRows[at] === law) return value;
+      [row, law] = [rows[at], lawRows[at]];
+      return (value = row < 0 ? NaN : layer.value(quantity, { row, law }, node));
     },
-    (x, y) => layer !== LAYERS.law && !inReliableRange(rows[y * width + x], node),
+    range,
+    (x, y) =>
+      flagPatternAt(dots, flags, x, y) ??
+      (isDust && HATCH.covers(x, y) && !inReliableRange(rows[y * width + x], node) && HATCH),
   );
   const cross = (l, b, colour) => {
     const up = 7 * view.step, across = up * view.stretch;
@@ -94,30 +98,39 @@ function drawSky({ dots, layer, node, chosen, view }) {
     }
   };
   if (chosen) cross(nearLongitude(chosen.l, view.l), chosen.b, RED);
-  if (sky.canvas.matches(":focus-visible")) cross(view.l, view.b, "black");
+  if (!saving && sky.canvas.matches(":focus-visible")) cross(view.l, view.b, "black");
   const latitudes = roundTicks(dots.bRange, 6).filter(([b]) => Math.abs(b) <= 90);
   sky.axes(LONGITUDE, longitudeTicks(sky), "Galactic latitude (deg)", latitudes);
-  sky.colourBar(layer.title, layer.range);
+  sky.colourBar(layer.scale(quantity), range, extremes);
+  const key = [
+    [`rgb(${BLANK})`, isDust ? "No stars" : "No stars, or no R_V"],
+    ...(isDust ? [[HATCH, "Outside the reliable range of distance"]] : []),
+    ...flags.map(({ pattern, words }) => [pattern, `${words}${isCoarse ? " (any pixel of a cell)" : ""}`]),
+    ...(chosen ? [[RED, "Cross: the place of the profile"]] : []),
+    ...clippedKey(extremes, range),
+  ];
+  return { title: layer.title(quantity, node), key };
 }
 
-// For each column of the sky that has stars, each slice's mean E and its reliable share.
-function averageOverLatitude(dots) {
+// For each column of the sky that has stars, each slice's mean dust and its reliable share.
+function averageOverLatitude(dots, quantity) {
   const columns = [];
   for (let x = 0; x < dots.width; x++) {
-    const areas = new Map();
+    const runs = []; // of dots with one pixel and one law
     for (let y = 0; y < dots.height; y++) {
-      const row = dots.rows[y * dots.width + x];
+      const row = dots.rows[y * dots.width + x], law = dots.lawRows[y * dots.width + x];
       if (row < 0) continue;
+      if (runs.at(-1)?.row !== row || runs.at(-1).law !== law) runs.push({ row, law, area: 0 });
       const b = between(dots.bRange, 1 - (y + 0.5) / dots.height);
-      areas.set(row, (areas.get(row) ?? 0) + Math.abs(Math.cos(b * RADIAN)));
+      runs.at(-1).area += Math.abs(Math.cos(b * RADIAN));
     }
-    if (!areas.size) continue;
+    if (!runs.length) continue;
     const dust = new Float32Array(nodes.length), reliable = new Float32Array(nodes.length);
-    const whole = [...areas.values()].reduce((a, b) => a + b);
-    for (const [row, area] of areas) {
+    const whole = runs.reduce((sum, { area }) => sum + area, 0);
+    for (const run of runs) {
       for (let node = 1; node < nodes.length; node++) {
-        dust[node] += (area / whole) * ebvInSlice(row, node);
-        reliable[node] += (area / whole) * inReliableRange(row, node);
+        dust[node] += (run.area / whole) * dustInSlice(quantity, run, node);
+        reliable[node] += (run.area / whole) * inReliableRange(run.row, node);
       }
     }
     columns[x] = { dust, reliable };
@@ -125,38 +138,67 @@ function averageOverLatitude(dots) {
   return columns;
 }
 
-function drawAbove({ dots, node }) {
-  const columns = (dots.columns ??= averageOverLatitude(dots)), muRange = [nodes[0], nodes.at(-1)];
+function drawAbove({ dots, quantity, node, saving }) {
+  const columns = (dots[quantity.id] ??= averageOverLatitude(dots, quantity));
   const first = Math.max(columns.findIndex(Boolean), 0), end = columns.length || dots.width;
   const peaks = columns.filter(Boolean).map(({ dust }) => Math.max(...dust)).sort((a, b) => a - b);
   const range = [0, Math.max(peaks[Math.floor(0.95 * peaks.length)] ?? 0, 0.02)];
-  above.begin([first, end].map((x) => between(dots.lRange, x / dots.width)), muRange);
+  const lRange = [first, end].map((x) => between(dots.lRange, x / dots.width));
+  above.begin(lRange, [nodes[0], nodes.at(-1)], saving?.density);
   const { width, height } = above;
   const columnAt = (x) => columns[Math.floor(between([first, end], (x + 0.5) / width))];
   const sliceAt = (y) => Math.ceil((1 - (y + 0.5) / height) * (nodes.length - 1));
-  above.image(
-    (x, y) => share(columnAt(x)?.dust[sliceAt(y)] ?? NaN, range),
-    (x, y) => columnAt(x).reliable[sliceAt(y)] < 0.5,
+  const extremes = above.image(
+    (x, y) => columnAt(x)?.dust[sliceAt(y)] ?? NaN,
+    range,
+    (x, y) => HATCH.covers(x, y) && columnAt(x).reliable[sliceAt(y)] < 0.5 && HATCH,
   );
-  above.line(above.xRange.map((l) => [l, nodes[node]]), RED);
+  above.line(lRange.map((l) => [l, nodes[node]]), RED);
   above.axes(LONGITUDE, longitudeTicks(above), "distance (kpc)", distanceTicks());
-  above.colourBar(LAYERS.slice.title, range);
+  above.colourBar(LAYERS.slice.scale(quantity), range, extremes);
+  const [south, north] = dots.bRange.map((b) => clamp(b, -90, 90).toFixed(2));
+  return {
+    title: `${quantity.name} in each slice of distance, averaged over latitudes ${south}° to ${north}°`,
+    key: [
+      [HATCH, "Mostly outside the reliable range"],
+      [RED, `Line: ${formatParsecs(nodes[node])} pc`],
+      ...clippedKey(extremes, range),
+    ],
+  };
 }
 
-function drawProfile({ chosen, node }) {
+function drawProfile({ chosen, quantity, node, saving }) {
   const muRange = [nodes[0], nodes.at(-1)], row = chosen?.row ?? -1;
   const last = nodes.findIndex((mu) => mu >= pixels.farthest[row]);
-  const top = row < 0 ? 1 : 1.3 * ebv(row, last < 0 ? nodes.length - 1 : last, 2) + 0.05;
-  profile.begin(muRange, [0, top]);
-  if (row >= 0) {
-    const curve = (percentile) => nodes.map((mu, k) => [mu, ebv(row, k, percentile)]);
-    const [near, far] = [pixels.nearest[row], pixels.farthest[row]];
-    for (const [from, to] of near < far ? [[muRange[0], near], [far, muRange[1]]] : [muRange]) {
-      profile.line([[from, 0], [from, top], [to, top], [to, 0]], `${ORANGE}33`, { fill: true });
-    }
-    profile.line([...curve(0), ...curve(2).reverse()], `${BLUE}4d`, { fill: true });
-    profile.line(curve(1), BLUE, { thickness: 2 });
-    profile.line([[nodes[node], 0], [nodes[node], top]], RED);
-  }
-  profile.axes("distance (kpc)", distanceTicks(), EBV, roundTicks([0, top], 6));
+  const top = row < 0 ? 1 : 1.3 * dustAt(quantity, chosen, last < 0 ? nodes.length - 1 : last, 2) + 0.05;
+  profile.begin(muRange, [0, top], saving?.density);
+  profile.axes("distance (kpc)", distanceTicks(), LAYERS.total.scale(quantity), roundTicks([0, top], 6));
+  if (row < 0) return { title: "", key: [] };
+
+  const shade = (from, to, colour) =>
+    profile.line([[from, 0], [from, top], [to, top], [to, 0]], colour, { fill: true });
+  const [near, far] = [pixels.nearest[row], pixels.farthest[row]], found = cloudsOf(row);
+  const unreliable = chosen.hasStars && near < far ? [[muRange[0], near], [far, muRange[1]]] : [muRange];
+  for (const [from, to] of unreliable) shade(from, to, `${ORANGE}33`);
+  found.forEach(({ mu: [nearest, mu, farthest] }, k) => {
+    shade(nearest, farthest, `${GREEN}40`);
+    profile.line([[mu, 0], [mu, top]], GREEN, { thickness: 1 });
+    profile.text(k + 1, profile.x(mu) - 4, 10 + 14 * (k % 2), "right");
+  });
+  const curve = (percentile) => nodes.map((mu, k) => [mu, dustAt(quantity, chosen, k, percentile)]);
+  profile.line([...curve(0), ...curve(2).reverse()], `${BLUE}4d`, { fill: true });
+  profile.line(curve(1), BLUE, { thickness: 2 });
+  profile.line([[nodes[node], 0], [nodes[node], top]], RED);
+  return {
+    title: `${quantity.name} towards ${formatPlace(chosen)}`,
+    key: [
+      [BLUE, "Median and 68% band"],
+      [`${ORANGE}33`, "Outside the reliable range"],
+      ...(found.length ? [[`${GREEN}40`, "A cloud's distance (68%)"]] : []),
+      [RED, `Line: ${formatParsecs(nodes[node])} pc`],
+    ],
+  };
 }
+
+// Each takes the state, and returns a title and a key, which pairs looks with words.
+const DRAWINGS = { sky: drawSky, above: drawAbove, profile: drawProfile };
