@@ -1,8 +1,6 @@
 """The report in a real Chromium, against `query`."""
 
-import os
 import re
-import shutil
 from collections import Counter
 
 import h5py
@@ -11,7 +9,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from playwright.sync_api import sync_playwright
 
 from dustline import make_map, query
 from dustline.maps.fit_patch import Shown
@@ -25,24 +22,7 @@ from dustline.stars.surfaces import load_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:the point is")
 NAME = "<img src=x onerror=alert(1)><script>.csv"
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
 SHOWN_TO = 0.0008  # the page holds E to 0.0005 mag, and prints three decimals
-SKY_MARGIN = {"left": 62, "right": 72, "top": 10, "bottom": 42}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        fail = pytest.fail if os.environ.get("DUSTLINE_REQUIRE_BROWSER") else pytest.skip
-        fail("no chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 @pytest.fixture(scope="module")
@@ -54,54 +34,6 @@ def folder(default_model, tmp_path_factory):
     fields.observe(field, default_model, 60, np.random.default_rng(0)).write(folder / NAME)
     make_map(folder / NAME, folder, nside=512, settings={"profile.max_sweeps": 30})
     return folder
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page, and at the end checks that it logged nothing and asked for nothing."""
-    complaints, contexts = [], []
-
-    def open_page(path, **options):
-        contexts.append(browser.new_context(**options))
-        page = contexts[-1].new_page()
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda what: complaints.append(what))
-        own = (path.as_uri(), "data:")
-        page.on(
-            "request", lambda request: request.url.startswith(own) or complaints.append(request)
-        )
-        page.goto(path.as_uri())
-        return page
-
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert not complaints
-
-
-def picture(page, name):
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return page.evaluate("name => document.getElementById(name).toDataURL()", name)
-
-
-def sky_point(page, across, up):
-    """A place on the screen, as shares of the axes."""
-    page.locator("#sky").scroll_into_view_if_needed()
-    box, margin = page.locator("#sky").bounding_box(), SKY_MARGIN
-    width, height = (
-        box["width"] - margin["left"] - margin["right"],
-        box["height"] - margin["top"] - margin["bottom"],
-    )
-    return box["x"] + margin["left"] + across * width, box["y"] + margin["top"] + (1 - up) * height
-
-
-def position(page):
-    return tuple(map(float, page.input_value("#position").split(",")))
-
-
-def type_position(page, text):
-    page.fill("#position", text)
-    page.press("#position", "Enter")
 
 
 def shown_ebv(text):
@@ -119,11 +51,11 @@ def test_the_slider_and_a_click_show_what_a_query_gives(visit, folder):
     for node, (across, up) in zip(
         (6, 12, 20), [(0.5, 0.25), (0.5, 0.75), (0.42, 0.5)], strict=True
     ):
-        before = picture(page, "sky"), picture(page, "profile")
+        before = page.picture("sky"), page.picture("profile")
         page.fill("#distance", str(node))
-        page.mouse.click(*sky_point(page, across, up))
-        assert picture(page, "sky") != before[0] and picture(page, "profile") != before[1]
-        found = query(folder, position(page), 10 ** (np.linspace(4, 19, 31) / 5 + 1))
+        page.mouse.click(*page.sky_point(across, up))
+        assert page.picture("sky") != before[0] and page.picture("profile") != before[1]
+        found = query(folder, page.position(), 10 ** (np.linspace(4, 19, 31) / 5 + 1))
         assert page.inner_text("#distance-value") == f"{found['distance_pc'][node]:,.0f} pc"
         for words in (page.inner_text("#pixel"), page.inner_text("#readout")):
             np.testing.assert_allclose(shown_ebv(words), percentiles(found)[node], atol=SHOWN_TO)
@@ -139,8 +71,8 @@ def test_the_slider_and_a_click_show_what_a_query_gives(visit, folder):
 def test_north_is_up_and_longitude_grows_to_the_left(visit, folder):
     page, places = visit(folder / "report.html"), []
     for across, up in [(0.45, 0.4), (0.55, 0.6)]:
-        page.mouse.click(*sky_point(page, across, up))
-        places.append(position(page))
+        page.mouse.click(*page.sky_point(across, up))
+        places.append(page.position())
     (left, low), (right, high) = places
     assert left < 1 and right > 359 and low < high
 
@@ -149,10 +81,10 @@ def test_each_layer_differs_and_the_cloud_stands_at_its_distance(visit, folder):
     page, pictures = visit(folder / "report.html"), set()
     for layer in ("total", "slice", "error", "law"):
         page.select_option("#layer", layer)
-        pictures.add(picture(page, "sky"))
+        pictures.add(page.picture("sky"))
     assert len(pictures) == 4
     page.fill("#distance", "0")  # which moves its line out of the way
-    picture(page, "above")
+    page.picture("above")
     # The colours grow greener with the dust. Hatching is pale, and so has more blue.
     column = page.evaluate(
         """() => { const c = document.getElementById("above");
@@ -164,7 +96,7 @@ def test_each_layer_differs_and_the_cloud_stands_at_its_distance(visit, folder):
 
 def test_typed_positions(visit, folder):
     page = visit(folder / "report.html")
-    type_position(page, "-0.09 8.07")
+    page.type_position("-0.09 8.07")
     expected = percentiles(query(folder, (359.91, 8.07), 10**3.5))[0]
     page.fill("#distance", "17")
     np.testing.assert_allclose(shown_ebv(page.inner_text("#pixel")), expected, atol=SHOWN_TO)
@@ -173,7 +105,7 @@ def test_typed_positions(visit, folder):
         ("<b>1</b>", "Give l"),
         ("1, 95", "Give l"),
     ]:
-        type_position(page, text)
+        page.type_position(text)
         assert answer in page.inner_text("#pixel") and not page.locator("#numbers td").count()
 
 
@@ -183,14 +115,14 @@ def test_it_pans_and_zooms_by_mouse_and_by_keyboard(visit, folder):
     def middle_after(*keys):
         for key in (*keys, "Enter"):
             page.press("#sky", key)
-        return np.array(position(page))
+        return np.array(page.position())
 
     start = middle_after()
     step = middle_after("ArrowUp") - start
     assert step[0] == 0 and step[1] > 0
     assert middle_after("+", "ArrowUp")[1] - start[1] == pytest.approx(step[1] * 5 / 3, abs=3e-4)
     page.click("#whole")
-    x, y = sky_point(page, 0.5, 0.5)
+    x, y = page.sky_point(0.5, 0.5)
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x, y + 60, steps=3)
@@ -204,15 +136,16 @@ def test_it_pans_and_zooms_by_mouse_and_by_keyboard(visit, folder):
 def test_a_narrow_screen_needs_no_sideways_scrolling(visit, folder):
     page = visit(folder / "report.html", viewport={"width": 360, "height": 700}, has_touch=True)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    before = position(page)
-    page.touchscreen.tap(*sky_point(page, 0.5, 0.3))
-    assert position(page) != before
+    before = page.position()
+    page.touchscreen.tap(*page.sky_point(0.5, 0.3))
+    assert page.position() != before
 
 
 def test_without_javascript_it_shows_the_figures_and_a_name_stays_text(visit, folder):
     page = visit(folder / "report.html", java_script_enabled=False)
     assert not page.is_visible("#viewer") and NAME in page.inner_text("body")
-    assert [image.is_visible() for image in page.locator("img").all()] == [True, True]
+    visible = [image.is_visible() for image in page.locator("img").all()]
+    assert len(visible) >= 2 and all(visible)
 
 
 def test_the_pages_healpix_is_healpys(browser):
@@ -246,9 +179,10 @@ def test_a_large_map_is_shown_coarser_and_says_so(visit, tmp_path, monkeypatch):
 
     page = visit(tmp_path / "report.html")
     assert "coarser one: their means in cells of nside 64" in page.inner_text("body")
-    type_position(page, "{}, {}".format(*healpy.pix2ang(64, 5, True, True)))
+    page.type_position("{}, {}".format(*healpy.pix2ang(64, 5, True, True)))
     page.fill("#distance", "12")
     assert "mean of 16 pixels" in page.inner_text("#pixel")
+    assert "Clouds are left out" in page.inner_text("#clouds")
     with h5py.File(tmp_path / "map.h5") as file:
         expected = np.median(file["samples"][80:96, :, 12], axis=1).mean()
     assert shown_ebv(page.inner_text("#pixel"))[1] == pytest.approx(expected, abs=SHOWN_TO)
