@@ -150,8 +150,8 @@ def paint(tmp_path_factory):
     has not converged, and 50 has no reliable range. Three quarters have an R_V of their own.
     """
 
-    def painted_map(simulated=True, preset=None, changes=None):
-        folder, settings = tmp_path_factory.mktemp("painted"), load_settings(preset, changes or {})
+    def painted_map(simulated=True, changes=None):
+        folder, settings = tmp_path_factory.mktemp("painted"), load_settings(None, changes or {})
         rng, samples = np.random.default_rng(0), settings.profile.samples
         part, mu = np.zeros(64, pixel_type(samples, 31)), np.linspace(4, 19, 31)
         info = part["pixel_info"]

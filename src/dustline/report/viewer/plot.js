@@ -151,7 +151,7 @@ function inked(colour, pattern) {
 // A sample for a key: of a pattern, or of a CSS colour.
 function swatch(look) {
   const sheet = sheetOf(SWATCH.width, SWATCH.height, (x, y) =>
-    look.covers ? inked(colourOf(0.3), look.covers(x, y) && look) : [255, 255, 255]);
+    look.covers ? inked(colourOf(0.65), look.covers(x, y) && look) : [255, 255, 255]);
   if (look.covers) return sheet;
   Object.assign(sheet.getContext("2d"), { fillStyle: look }).fillRect(0, 0, sheet.width, sheet.height);
   return sheet;

@@ -128,8 +128,10 @@ function averageOverLatitude(dots, quantity) {
     const dust = new Float32Array(nodes.length), reliable = new Float32Array(nodes.length);
     const whole = runs.reduce((sum, { area }) => sum + area, 0);
     for (const run of runs) {
-      for (let node = 1; node < nodes.length; node++) {
-        dust[node] += (run.area / whole) * dustInSlice(quantity, run, node);
+      for (let node = 1, before = dustAt(quantity, run, 0); node < nodes.length; node++) {
+        const total = dustAt(quantity, run, node);
+        dust[node] += (run.area / whole) * (total - before);
+        before = total;
         reliable[node] += (run.area / whole) * inReliableRange(run.row, node);
       }
     }
