@@ -58,14 +58,16 @@ def summarise(file: h5py.File, cone: list[float], settings: CloudSettings) -> Re
 
     law, cone_sr = band_law(file, "V"), 2 * np.pi * (1 - np.cos(np.radians(cone[2])))
 
-    def a_v_per_ebv(ebv: float) -> float:
+    def a_v(ebv: float) -> float:
         every = dict.fromkeys(["ebv_16", "ebv_50", "ebv_84"], np.full(len(sky.l), ebv))
-        return float(law.columns(every, sky.l, sky.b)["extinction_50"] @ sky.area_sr / area / ebv)
+        return float(law.columns(every, sky.l, sky.b)["extinction_50"] @ sky.area_sr / area)
 
     gas = settings.hydrogen_per_a_v * settings.mass_per_hydrogen * _MSUN_PER_PC2
 
     def described(cloud: Cloud) -> dict[str, Any]:
-        to_a_v = a_v_per_ebv(float(np.median(cloud.ebv)))
+        front = float(np.interp(cloud.span[0], mu, np.median(samples, axis=0), left=0))
+        depth = float(np.median(cloud.ebv))
+        to_a_v = (a_v(front + depth) - a_v(front)) / depth
         return {
             "distance_pc": _triple(10 ** (cloud.mu / 5 + 1)),
             "ebv": _triple(cloud.ebv),
