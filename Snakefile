@@ -5,9 +5,6 @@ from snakemake.utils import min_version
 min_version("9.11.2")
 
 
-report: "rules/captions/workflow.rst"
-
-
 include: "rules/common.smk"
 include: "rules/data.smk"
 include: "rules/calibration.smk"
@@ -18,6 +15,10 @@ include: "rules/real.smk"
 include: "rules/map.smk"
 include: "rules/validation.smk"
 include: "rules/summary.smk"
+
+
+# The figure of the ranks is of the default model, not the paper's.
+rules.sbc.rule.set_params(changed=changed(*PROFILE, "map", "validation.ranks", preset=None))
 
 
 rule all:

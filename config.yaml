@@ -196,6 +196,7 @@ completeness:                # §4.2.5
   match_arcsec: 1.0          # the radius of a match
   nside: 128                 # of the pixels that each have their own limit
 catalog: null                # the workflow maps this file, or list of files, in place of the paper
+variant: null                # a name: the workflow then writes to results/variants/NAME/
 data_dir: null               # the public data sets; null takes $DUSTLINE_DATA, else data/
 download: false              # whether the workflow may fetch data sets that data_dir lacks
 download_url: https://raw.githubusercontent.com  # or a mirror, laid out as repo/commit/path

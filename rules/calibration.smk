@@ -1,7 +1,6 @@
 # The fits that the package ships (§4.1, §4.2.3), and the completeness of PS1 (§4.2.5).
 
 PS1 = {"survey": "ps1"}
-SURVEY_KEYS = ("survey", "survey_settings", "columns", "r_v", "extinction", "error_floor")
 # Every globular cluster but M5, which is left to judge the fit in Figure 11.
 RIDGE_LINES = [
     f"clusters/fiducials/{name}.txt"
@@ -122,13 +121,15 @@ rule beside_authors:
         templates=[rules.templates.output[0], DATA / "models/PScolors.dat"],
         luminosity_functions=[rules.luminosity_function.output[0], DATA / "models/PSMrLF.dat"],
     output:
-        figure=figure("beside_authors", folder="calibration", category="Calibration"),
+        figure=figure("beside_authors", folder="calibration"),
         agreement=f"{OUT}/calibration/agreement.json",
     log:
         f"{OUT}/logs/beside_authors.log",
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(*SURVEY_KEYS, "calibration", fixed=PS1),
     script:
         "scripts/beside_authors.py"
 
@@ -150,7 +151,7 @@ rule simulated_stripe82:
 
 rule completeness:
     input:
-        code=CALIBRATION_CODE + TABLE_CODE,
+        code=CALIBRATION_CODE + CLAIM_CODE,
         pair=list(map(literal, REAL_PAIR)) if all(REAL_PAIR) else SIMULATED_PAIR,
     output:
         fit=f"{OUT}/completeness/fit.json",
@@ -186,5 +187,7 @@ rule fig04:
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(*COMPLETENESS_KEYS, fixed=PS1),
     script:
         "scripts/fig04_completeness.py"

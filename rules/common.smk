@@ -9,6 +9,7 @@ import dustline
 from dustline.catalogs.portions import divide
 from dustline.errors import InputError
 from dustline.model.survey_file import band_files, is_shipped, shipped_surveys, split_names
+from dustline.paper.changes import changed_settings
 from dustline.paper.datasets import datasets
 from dustline.paper.launch import link_to, typed_settings
 from dustline.schema import merge
@@ -45,6 +46,11 @@ def settings(*keys, preset="paper", changes=None):
     return {key: chosen[key] for key in sorted(set(keys))}
 
 
+def changed(*keys, fixed=None, preset="paper"):
+    """The settings under `keys` that differ from the defaults, but for those that a rule fixes."""
+    return changed_settings(settings(*PAPER, preset=preset), keys, fixed or {}, preset)
+
+
 def literal(path):
     """A name for `path` that is free of braces, which Snakemake would read as wildcards."""
     return str(link_to(path, Path(".snakemake/links")) if re.search("[{}]", str(path)) else path)
@@ -59,8 +65,19 @@ DATA = Path(literal(PAPER["data_dir"] or os.environ.get("DUSTLINE_DATA") or "dat
 SURVEYS = split_names(PAPER["survey"])
 IS_PAPER = PAPER["survey"] in ("ps1", "auto")
 SURVEY = "+".join(re.sub(r"[^\w.-]", "_", Path(name).stem) for name in SURVEYS)
-OUT = "results" if IS_PAPER else f"results/{SURVEY}"
+TOP = f"results/variants/{PAPER['variant']}" if PAPER["variant"] else "results"
+OUT = TOP if IS_PAPER else f"{TOP}/{SURVEY}"
 COMPLETENESS = f"{OUT}/completeness/fit.json" if IS_PAPER else []
+
+SURVEY_KEYS = ("survey", "survey_settings", "columns", "r_v", "extinction", "error_floor")
+COMPLETENESS_KEYS = (
+    *SURVEY_KEYS,
+    *("calibration.sdss_to_ps1", "seed", "completeness", "min_bands", "parallax"),
+)
+# What can change the stars' surfaces, whether directly or through the fitted completeness.
+FIT_KEYS = {*STARS, *(COMPLETENESS_KEYS if IS_PAPER else ())} - {"evidence_cut"}
+if PAPER["engine"] != "mcmc":
+    FIT_KEYS -= {"mcmc"}
 
 
 def data(*names):
@@ -95,8 +112,13 @@ CALIBRATION_CODE = CATALOG_CODE + library("paper/calibration/*")
 STAR_CODE = CATALOG_CODE + library("sampling/*", "stars/**/*", "paper/stages.py")
 DUST_CODE = STAR_CODE + library("dust/**/*")
 MAP_CODE = DUST_CODE + library("maps/**/*", "arguments.py")
-PLOT_CODE = BASE_CODE + helpers("evidence_panels") + library("report/style.py", "report/panels.py")
-TABLE_CODE = BASE_CODE + helpers("claim", "table_files")
+PLOT_CODE = BASE_CODE + helpers("evidence_panels", "figure_files")
+PLOT_CODE += library("report/style.py", "report/panels.py")
+CLAIM_CODE = BASE_CODE + helpers("claim")
+TABLE_CODE = (
+    CLAIM_CODE + helpers("table_files") + library("paper/report/markup.py", "paper/report/*.css")
+)
+TABLE_3_CODE = TABLE_CODE + helpers("table3_claims", "table3_page")
 RECOVERY_CODE = STAR_CODE + helpers("mock_results") + library("paper/recovery.py")
 
 
@@ -157,22 +179,14 @@ def growing(amount):
     return lambda wildcards, attempt: amount * attempt
 
 
-def figure(name, folder="figures", category="Figures"):
-    """As a rule's output: a PDF, and a PNG that the report shows with captions/<name>.rst."""
-    stem = f"{OUT}/{folder}/{name}"
-    shown = report(
-        f"{stem}.png", caption=f"captions/{name}.rst", category=category, labels={"figure": name}
-    )
-    return [f"{stem}.pdf", shown]
+def figure(name, folder="figures", category=None):
+    """As a rule's output: a PDF, and the PNG that the report shows. `category` has no effect."""
+    return [f"{OUT}/{folder}/{name}.{end}" for end in ("pdf", "png")]
 
 
 def table(name):
     """As a rule's output: CSV, LaTeX, and the HTML that the report shows."""
-    stem = f"{OUT}/tables/{name}"
-    shown = report(
-        f"{stem}.html", caption=f"captions/{name}.rst", category="Tables", labels={"table": name}
-    )
-    return [f"{stem}.csv", f"{stem}.tex", shown]
+    return [f"{OUT}/tables/{name}.{end}" for end in ("csv", "tex", "html")]
 
 
 def claims(name):

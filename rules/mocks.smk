@@ -33,6 +33,7 @@ TABLE_LF = [] if PAPER["luminosity_function"] else data("models/PSMrLF.dat")
 TABLES_3 = ["table3", "table3_shipped"] if TABLE_LF else ["table3"]
 TABLE_SHIPPED = {**COARSE, "grid.ebv_min": -0.25}
 TABLE = {**TABLE_SHIPPED, **{"luminosity_function": path for path in TABLE_LF}}
+TABLE_KEYS = (*FIT_KEYS, "mocks.table_all", "mocks.table_row")
 # The default likelihood gives a star of low evidence almost no weight, which would hide the effect
 # of the evidence cut. The paper has neither that rule nor parallaxes.
 EQUAL_WEIGHTS = {"profile.outlier_evidence": 1e30, "parallax.use": False}
@@ -155,6 +156,8 @@ rule fig06:
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(*FIT_KEYS, "mcmc", fixed=CHANGES_FOR["examples"]),
     script:
         "scripts/fig06_single_stars.py"
 
@@ -172,6 +175,7 @@ rule fig07:
         ENV
     params:
         settings=settings("seed"),
+        changed=changed(*FIT_KEYS, "mocks.stacked", fixed=COARSE),
     script:
         "scripts/fig07_stacked_stars.py"
 
@@ -190,6 +194,7 @@ rule fig08:
         ENV
     params:
         settings=settings("seed"),
+        changed=changed(*FIT_KEYS, "mcmc", "mocks.percentiles", fixed=CHANGES_FOR["percentiles"]),
     script:
         "scripts/fig08_percentiles.py"
 
@@ -210,13 +215,14 @@ rule fig09:
         ENV
     params:
         cloud=CLOUD,
+        changed=changed(*FIT_KEYS, *PROFILE, "mocks.sightline", fixed=CHANGES_FOR["sightline"]),
     script:
         "scripts/fig09_sightline.py"
 
 
 rule table3:
     input:
-        RECOVERY_CODE + TABLE_CODE,
+        RECOVERY_CODE + TABLE_3_CODE,
         mocks=expand(MOCK, sample=["low", "high"]),
         stars=expand(FITS, sample=["low", "high"]),
     output:
@@ -227,13 +233,15 @@ rule table3:
         ENV
     params:
         settings=settings("seed", "luminosity_function", changes=TABLE),
+        changed=changed(*TABLE_KEYS, fixed=TABLE),
+        judged=IS_PAPER,
     script:
         "scripts/table3.py"
 
 
 use rule table3 as table3_shipped with:
     input:
-        RECOVERY_CODE + TABLE_CODE,
+        RECOVERY_CODE + TABLE_3_CODE,
         mocks=expand(MOCK, sample=["low_shipped", "high_shipped"]),
         stars=expand(FITS, sample=["low_shipped", "high_shipped"]),
     output:
@@ -242,11 +250,13 @@ use rule table3 as table3_shipped with:
         f"{OUT}/logs/table3_shipped.log",
     params:
         settings=settings("seed", "luminosity_function"),
+        changed=changed(*TABLE_KEYS, fixed=TABLE_SHIPPED),
+        judged=IS_PAPER,
 
 
 rule mock_claims:
     input:
-        DUST_CODE + RECOVERY_CODE + TABLE_CODE,
+        DUST_CODE + RECOVERY_CODE + TABLE_3_CODE,
         tables=expand(f"{OUT}/tables/{{name}}.csv", name=TABLES_3),
         stack_mocks=expand(MOCK, sample=STACKS[:2]),
         stacks=expand(FITS, sample=STACKS),

@@ -13,6 +13,7 @@ rule fig02:
         ENV
     params:
         settings=settings("galaxy", "metallicity"),
+        changed=changed("galaxy"),
     script:
         "scripts/fig02_distance_prior.py"
 
@@ -29,6 +30,7 @@ rule fig03:
         ENV
     params:
         settings=settings("galaxy", "metallicity"),
+        changed=changed("galaxy", "metallicity"),
     script:
         "scripts/fig03_metallicity_prior.py"
 
@@ -45,6 +47,7 @@ rule fig05:
         ENV
     params:
         settings=settings(*MODEL),
+        changed=changed(*SURVEY_KEYS, "templates"),
     script:
         "scripts/fig05_reddening_vector.py"
 

@@ -1,6 +1,8 @@
 # The templates (§4.1) and their comparison with real stars (§7). Without the data folder each rule
 # simulates its stars, and its figure and claims say so.
 
+NO_PARALLAX = {**PS1, "parallax.use": False}
+
 
 rule fig01:
     input:
@@ -14,13 +16,14 @@ rule fig01:
         ENV
     params:
         settings=settings(*SURVEY_KEYS, "templates"),
+        changed=changed("survey", "survey_settings", "templates"),
     script:
         "scripts/fig01_templates.py"
 
 
 rule high_latitude_stars:
     input:
-        code=STAR_CODE + TABLE_CODE,
+        code=STAR_CODE + CLAIM_CODE,
         stars=data("fields/ps1-Tonry-NGC5350.cat"),
         completeness=COMPLETENESS,
     output:
@@ -47,13 +50,15 @@ rule fig10:
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(*FIT_KEYS, "evidence_cut", "calibration.high_latitude_ebv", fixed=PS1),
     script:
         "scripts/fig10_colours.py"
 
 
 rule cluster_stars:
     input:
-        code=STAR_CODE + CALIBRATION_CODE + TABLE_CODE,
+        code=STAR_CODE + CALIBRATION_CODE + CLAIM_CODE,
         clusters=data(
             "clusters/mwgc.txt",
             "clusters/NGC_2682.fits",
@@ -70,7 +75,7 @@ rule cluster_stars:
     conda:
         ENV
     params:
-        settings=settings(*STARS, "calibration", changes={**PS1, "parallax.use": False}),
+        settings=settings(*STARS, "calibration", changes=NO_PARALLAX),
     script:
         "scripts/cluster_stars.py"
 
@@ -86,13 +91,15 @@ rule fig11:
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(*FIT_KEYS, "evidence_cut", fixed=NO_PARALLAX),
     script:
         "scripts/fig11_clusters.py"
 
 
 rule spectroscopic_stars:
     input:
-        code=STAR_CODE + CALIBRATION_CODE + TABLE_CODE,
+        code=STAR_CODE + CALIBRATION_CODE + CLAIM_CODE,
         spectra=data(
             "spectroscopy/green2020_test_data_small.h5",
             "clusters/NGC_2682.fits",
@@ -107,7 +114,7 @@ rule spectroscopic_stars:
     conda:
         ENV
     params:
-        settings=settings(*STARS, changes={**PS1, "parallax.use": False}),
+        settings=settings(*STARS, changes=NO_PARALLAX),
     script:
         "scripts/spectroscopic_stars.py"
 
@@ -123,5 +130,7 @@ rule fig12:
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(*FIT_KEYS, "evidence_cut", fixed=NO_PARALLAX),
     script:
         "scripts/fig12_reddenings.py"

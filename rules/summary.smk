@@ -1,4 +1,4 @@
-# The rules that gather the others' results: the claims, and Snakemake's report.
+# The rules that gather the others' results: the claims, and the report.
 
 FOR_ANY_SURVEY = ["fig01", "fig06", "fig07", "fig08", "fig09", "table3", "surveys"]
 FOR_PS1_ONLY = ["fig02", "fig03", "fig04", "fig05", "fig10", "fig11", "fig12", "table1", "table2"]
@@ -8,14 +8,12 @@ CLAIM_PARTS = ["completeness", "mocks", "high_latitude", "clusters", "reddenings
 REPORTED = [str(getattr(rules, name).output[-1]) for name in FOR_ANY_SURVEY]
 if IS_PAPER:
     REPORTED += [str(getattr(rules, name).output[-1]) for name in FOR_PS1_ONLY]
-    REPORTED += [
-        f"{OUT}/claims/all.html",
-        *expand(f"{OUT}/tables/{{name}}.html", name=TABLES_3[1:]),
-    ]
+    REPORTED += expand(f"{OUT}/tables/{{name}}.html", name=TABLES_3[1:])
 
 # A user's catalogue asks for its map alone.
 DEFAULT_TARGETS = MAP_TARGETS or [
     *REPORTED,
+    *([f"{OUT}/claims.csv"] if IS_PAPER else []),
     f"{OUT}/report.html",
     *(ORION_TARGETS if IS_PAPER else []),
 ]
@@ -26,13 +24,7 @@ rule claims:
         TABLE_CODE,
         parts=[claims(name) for name in CLAIM_PARTS],
     output:
-        csv=f"{OUT}/claims.csv",
-        html=report(
-            f"{OUT}/claims/all.html",
-            caption="captions/claims.rst",
-            category="Claims",
-            labels={"table": "claims"},
-        ),
+        f"{OUT}/claims.csv",
     log:
         f"{OUT}/logs/claims.log",
     localrule: True
@@ -44,8 +36,11 @@ rule claims:
 
 rule html_report:
     input:
+        BASE_CODE + library("paper/report/*"),
         results=REPORTED,
-        captions=sorted(RULES.glob("captions/*.rst")),
+        claims=rules.claims.output if IS_PAPER else [],
+        captions=RULES / "captions.yaml",
+        reasons=RULES / "reasons.yaml",
     output:
         f"{OUT}/report.html",
     log:
@@ -54,6 +49,6 @@ rule html_report:
     conda:
         ENV
     params:
-        changes=CHANGES,
+        changed=changed(*FIT_KEYS, *PROFILE, "calibration.high_latitude_ebv", "mocks"),
     script:
         "scripts/html_report.py"

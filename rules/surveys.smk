@@ -37,5 +37,9 @@ rule surveys:
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(
+            *set(STARS) - {"mcmc", "evidence_cut"}, "mocks.surveys", fixed={"engine": "grid"}
+        ),
     script:
         "scripts/surveys.py"

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -42,4 +43,4 @@ right.semilogy(mr, theirs(mr), "--", color="black", label="the authors'")
 right.set(xlabel=style.MR, ylabel=r"$dN/dM_r$ (mag$^{-1}$)", ylim=(1e-4, 0.5))
 right.set_title("Luminosity function")
 right.legend(loc="lower center")
-style.save(figure, *job.output.figure)
+save_figure(figure, job)

@@ -1,6 +1,7 @@
 """Figure 1: the colours of the templates, by absolute magnitude and metallicity (§4.1)."""
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -27,4 +28,4 @@ for k in range(n):
 figure.supylabel(f"PS1 {style.MR}")
 figure.colorbar(lines, ax=figure.axes, label=style.FEH, aspect=30)
 figure.suptitle(f"Stellar templates in the bands of {survey.name}")
-style.save(figure, *job.output)
+save_figure(figure, job)

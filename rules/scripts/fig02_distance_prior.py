@@ -1,5 +1,6 @@
 """Figure 2: the distance prior towards (90°, 10°), by component (§4.2.1)."""
 
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -23,4 +24,4 @@ linear.set_ylim(bottom=0)
 linear.legend()
 logarithmic.set(yscale="log", ylim=(1e-4, 1))
 figure.suptitle(r"Distance prior towards $(\ell, b) = (90°, 10°)$")
-style.save(figure, *job.output)
+save_figure(figure, job)

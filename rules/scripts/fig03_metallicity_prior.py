@@ -1,6 +1,7 @@
 """Figure 3: the metallicity prior above the Sun (§4.2.2)."""
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -29,4 +30,4 @@ axes.set_title(f"Metallicity prior at $R$ = {galaxy.sun_radius_pc / 1000:g} kpc"
 axes.tick_params(color="white")
 axes.legend(labelcolor="white")
 figure.colorbar(image, label=r"$p(\mathrm{[Fe/H]} \mid Z)$ (dex$^{-1}$)")
-style.save(figure, *job.output)
+save_figure(figure, job)

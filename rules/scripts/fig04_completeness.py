@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -47,4 +48,4 @@ figure.supylabel("share of Stripe 82 stars with a PS1 match")
 figure.suptitle("Completeness of PS1" + fit["simulated"] * ", from a simulated pair of catalogues")
 if fit["simulated"]:
     style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

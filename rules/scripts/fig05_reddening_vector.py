@@ -1,6 +1,7 @@
 """Figure 5: why a star's posterior has two modes (§5.1)."""
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -44,4 +45,4 @@ axes.annotate("reddening, $E$ = 0.5", tail, (0, -14), textcoords="offset points"
 axes.set(xlabel=f"${bands[0]} - {bands[1]}$ (mag)", ylabel=f"${bands[1]} - {bands[2]}$ (mag)")
 axes.set(xlim=(0, 2.25), ylim=(-0.1, 1.3))
 axes.legend(loc="upper left")
-style.save(figure, *job.output)
+save_figure(figure, job)

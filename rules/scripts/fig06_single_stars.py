@@ -1,5 +1,6 @@
 """Figure 6: the posteriors of four mock stars (§6.2)."""
 
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 from mock_results import read_mock
@@ -23,4 +24,4 @@ for axes, star, density in zip(quarters.flat, truth, dense, strict=True):
 quarters[0, 0].legend(loc="upper left")
 figure.colorbar(image, ax=quarters, label=r"$p(\mu, E)$ relative to its peak", aspect=35)
 style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

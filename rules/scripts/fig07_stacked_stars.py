@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -55,4 +56,4 @@ for quarter, title, mock, stars in zip(
     axes.set(xlim=MU_EDGES[[0, -1]], ylim=EBV_EDGES[[0, -1]])
     quarter.suptitle(f"{title} ({draws.shape[1]:,} stars)")
 style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

@@ -1,6 +1,7 @@
 """Figure 8: where the truths fall in their posteriors, against a uniform distribution (§6.2)."""
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 from mock_results import percentile_counts
@@ -23,4 +24,4 @@ axes.set(xlabel="percentile of the truth, $P(p < p^*)$", ylabel="stars in the bi
 axes.set(xlim=(0, 1), ylim=(0, 1.15 * max(counts.max(), mean + wide)))
 axes.legend(loc="lower center")
 style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

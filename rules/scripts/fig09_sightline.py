@@ -2,6 +2,7 @@
 
 import numpy as np
 from astropy.table import Table
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -54,4 +55,4 @@ for axes, star in zip(layout.values(), examples, strict=True):
 main.legend(loc="upper left", title=f"{len(truth)} stars, stacked", frameon=True)
 figure.colorbar(lines, ax=main, label=r"$\ln p$ of the profile, relative to the highest")
 style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

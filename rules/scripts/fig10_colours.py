@@ -3,6 +3,7 @@
 import evidence_panels
 import numpy as np
 from astropy.table import Table
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -36,4 +37,4 @@ figure.suptitle(
 )
 if stars.meta["simulated"]:
     style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

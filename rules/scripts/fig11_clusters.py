@@ -3,6 +3,7 @@
 import evidence_panels
 import numpy as np
 from astropy.table import Table
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -41,4 +42,4 @@ figure.supylabel(style.MR)
 figure.colorbar(dots, ax=figure.axes, label=evidence_panels.LABEL, extend="min", aspect=40)
 if meta["simulated"]:
     style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

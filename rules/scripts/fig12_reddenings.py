@@ -2,6 +2,7 @@
 
 import numpy as np
 from astropy.table import Table
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 
@@ -66,4 +67,4 @@ else:
         f"sample; prior $M_r$ < 6\nBoth reddenings use the same PS1 photometry, and only "
         f"{np.sum(dwarfs['sfd'] > 0.5)} stars have $E$ > 0.5"
     )
-style.save(figure, *job.output)
+save_figure(figure, job)

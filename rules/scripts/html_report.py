@@ -1,19 +1,18 @@
-"""Snakemake's own report, from a second Snakemake that reads the finished results."""
+"""The report: what reproduces and what does not, then every figure and table."""
 
-import json
-import sys
-import tempfile
 from pathlib import Path
 
 from job import Job
 
 from dustline.files import written_aside
-from dustline.paper.launch import run_workflow
+from dustline.paper.report.page import render
+from dustline.paper.report.sections import read_sections
+from dustline.paper.report.verdicts import read_claims
 
 job = Job()
-with tempfile.TemporaryDirectory() as folder, written_aside(job.output[0]) as aside:
-    changes = Path(folder, "changes.json")
-    changes.write_text(json.dumps(job.params.changes))
-    options = ["--nolock", "--report", str(aside), "--configfile", str(changes)]
-    if status := run_workflow([*job.input.results, *options]):
-        sys.exit(status)
+changed, claims = job.params.changed, []
+if job.input.claims:
+    claims = read_claims(Path(job.input.claims[0]), Path(job.input.reasons), bool(changed))
+sections = read_sections(Path(job.input.captions), map(Path, job.input.results), claims)
+with written_aside(job.output[0]) as aside:
+    aside.write_text(render(sections, changed), encoding="utf-8")

@@ -1,6 +1,7 @@
 """The ranks of simulation-based calibration at six distances, against a uniform distribution."""
 
 import numpy as np
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 from scipy import stats
@@ -34,4 +35,4 @@ panels[1, 1].set_xlabel("share of the samples below the true reddening")
 for axes in panels[:, 0]:
     axes.set_ylabel("pixels in the bin")
 style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

@@ -4,6 +4,7 @@ from itertools import cycle
 
 import numpy as np
 from astropy.table import Table
+from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 from scipy.stats import binned_statistic
@@ -41,4 +42,4 @@ for row, (column, label) in zip(rows, ERRORS.items(), strict=True):
 figure.suptitle("From photometry alone, without parallaxes")
 figure.legend(handles=rows[0, 0].lines, loc="outside lower center", ncols=6)
 style.stamp_simulated(figure)
-style.save(figure, *job.output)
+save_figure(figure, job)

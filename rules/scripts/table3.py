@@ -6,6 +6,7 @@ import numpy as np
 from astropy.table import Table
 from job import Job
 from mock_results import offsets
+from table3_page import beside_paper
 from table_files import write_csv, write_html, write_latex
 
 from dustline.percentiles import PERCENTILES
@@ -52,4 +53,5 @@ latex_header = [""] + [
 write_csv(job.output[0], [header, *rows])
 caption = f"{title}, by the method of Green et al. (2014) with {used} luminosity function."
 write_latex(job.output[1], caption, [latex_header, *typeset.values()])
-write_html(job.output[2], title, [header, *rows])
+page = beside_paper(job.output[0], used, job.params.judged, job.params.changed)
+write_html(job.output[2], title, page)

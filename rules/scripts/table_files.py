@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-Rows = Sequence[Sequence[Any]]  # the first is the header
+from dustline.paper.report.markup import STYLE, table
 
-_STYLE = """body { font: 15px sans-serif; margin: 1.5em; background: white }
-table { border-collapse: collapse } th, td { padding: .25em .8em; text-align: left }
-th { border-bottom: 2px solid } tr:nth-child(even) { background: #f2f2f2 }"""
+Rows = Sequence[Sequence[Any]]  # the first is the header
 
 
 def write_csv(path: str, rows: Rows) -> None:
@@ -27,14 +25,11 @@ def write_latex(path: str, caption: str, rows: Rows) -> None:
     Path(path).write_text("\n".join(lines), encoding="utf-8")
 
 
-def write_html(path: str, title: str, rows: Rows) -> None:
-    def line(row: Sequence[Any], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(str(cell))}</{tag}>" for cell in row)
-
+def write_html(path: str, title: str, body: str) -> None:
+    """The report shows all that follows <body>."""
     title = html.escape(title)
     lines = ['<!doctype html><meta charset="utf-8">', f"<title>{title}</title>"]
-    lines += [f"<style>{_STYLE}</style>", f"<h3>{title}</h3>", "<table>", line(rows[0], "th")]
-    lines += [*(line(row, "td") for row in rows[1:]), "</table>", ""]
+    lines += [f"<style>{STYLE}</style>", f"<body>{body}", ""]
     Path(path).write_text("\n".join(lines), encoding="utf-8")
 
 
@@ -47,4 +42,4 @@ def write_parameters(paths: Sequence[str], title: str, values: dict[str, Any], r
     ]
     write_csv(paths[0], [header, *plain])
     write_latex(paths[1], title, [["component", "parameter", "value", "unit"], *typeset])
-    write_html(paths[2], title, [header, *plain])
+    write_html(paths[2], title, table(header, plain, title))

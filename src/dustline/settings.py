@@ -349,6 +349,12 @@ class Settings(Section):
     catalog: str | list[str] | None = key(
         None, "the workflow maps this file, or list of files, in place of the paper"
     )
+    variant: str | None = key(
+        None,
+        "a name: the workflow then writes to results/variants/NAME/",
+        pattern=r"^\w[\w.+-]*$",
+        max_length=100,
+    )
     data_dir: str | None = key(None, "the public data sets; null takes $DUSTLINE_DATA, else data/")
     download: bool = key(False, "whether the workflow may fetch data sets that data_dir lacks")
     download_url: str = key(

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from matplotlib.image import imread
 
 ROOT = Path(__file__).resolve().parents[2]
 SMALL = {
@@ -86,6 +87,9 @@ def test_every_figure_and_table_is_made_and_reported(built):
         assert {f.name[:5] for f in built.results.glob(f"figures/fig*.{suffix}")} == FIGURES
     for file in [*built.results.glob("figures/*.png"), *built.results.glob("tables/*.html")]:
         assert file.name in report
+    assert all(f"<h2>Figure {number}: " in report for number in range(1, 13))
+    assert "Other claims" not in report  # so each claim stands with its figure
+    assert "mocks.stacked=60" in report and "mcmc.steps=200" in report
     assert not re.search(r"<(script|link|img)[^>]+(src|href)=.https?:", report)
     for number in (1, 2, 3):
         assert r"\end{tabular}" in (built.results / f"tables/table{number}.tex").read_text()
@@ -200,7 +204,7 @@ def test_each_rule_lists_all_that_its_script_imports(fresh):
     scripts = dict(
         re.findall(r'^(?:rule|checkpoint) (\w+):\n(?: .*\n)+? +"(scripts/.*)"', rules, re.M)
     )
-    checked = scripts.keys() & inputs.keys() - {"html_report"}
+    checked = scripts.keys() & inputs.keys()
     assert checked >= FIGURES | FITS | {"map_sort", "map_merge"}
     for rule in checked:
         needed, queue = set(), [ROOT / "rules" / scripts[rule]]
@@ -245,6 +249,26 @@ def test_another_survey_leaves_the_papers_results_alone(built):
     assert all(output.startswith("results/lsst/") for output in outputs)
     rules = set(re.findall(r"^(?:local)?rule (fig\d+|table\d|surveys):", plan, re.M))
     assert rules == {"fig01", "fig06", "fig07", "fig08", "fig09", "table3", "surveys"}
+
+
+@pytest.mark.parametrize(("survey", "folder"), [("ps1", "300"), ("lsst", "300/lsst")])
+def test_a_variant_writes_only_to_its_own_folder(fresh, survey, folder):
+    plan = fresh.run("--dry-run", "--config", "variant=300", f"survey={survey}")
+    written = ", ".join(re.findall(r"^ +(?:output|log): (.*)", plan, re.M)).split(", ")
+    assert f"results/variants/{folder}/report.html" in written
+    assert all(path.startswith(f"results/variants/{folder}/") for path in written)
+
+
+def test_a_changed_figure_is_stamped_and_can_stand_beside_the_original(tmp_path):
+    project, name = Project(tmp_path), "figures/fig02_distance_prior.png"
+    project.run("fig02")
+    original = imread(project.results / name)
+    assert not project.pending("fig02", "--config", "seed=1", "data_dir=elsewhere")
+    # This key is of the figure's section but moves no line, so the stamp is the only difference.
+    project.run("fig02", "--config", "galaxy.star_formation_gyr=5", "variant=young")
+    assert len(imread(project.results / "variants/young" / name)) > len(original)
+    assert (imread(project.results / name) == original).all()
+    assert "Nothing to be done" in project.run("fig02")
 
 
 @pytest.mark.long

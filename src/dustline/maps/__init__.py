@@ -9,6 +9,7 @@ UNUSED_SETTINGS = (
     "completeness",
     "mocks",
     "catalog",
+    "variant",
     "data_dir",
     "download",
     "download_url",

@@ -20,7 +20,7 @@ from dustline.schema import Loader, merge
 from dustline.settings import WORKFLOW_DIR, load_settings
 
 # These settings are names or paths, and stay text even if they look like a number or YAML.
-_PATHS = ("survey", "catalog", "data_dir", "templates", "luminosity_function")
+_PATHS = ("survey", "catalog", "variant", "data_dir", "templates", "luminosity_function")
 _UNSAFE_CHARACTER = r"[^\w./+@-]"
 _SCALAR = re.compile(r"[-+.\d][-+.\deE]*|true|false|null|~", re.IGNORECASE)
 _OPTION = re.compile(r"(?:--config|-C|--set)(?:=(.*))?", re.DOTALL)

@@ -1,6 +1,7 @@
 """One style for every figure, readable in print and with any kind of colour vision."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,15 @@ def stamp_simulated(figure: Figure, inside: bool = False) -> None:
     figure.text(
         0.99, height, "SIMULATED", color=RED, weight="bold", ha="right", va="bottom", bbox=box
     )
+
+
+def stamp_changes(figure: Figure, changes: Sequence[str]) -> None:
+    """Name below the figure the settings that were changed, if any."""
+    if changes:
+        text = textwrap.fill(
+            f"Changed settings: {', '.join(changes)}", int(12 * figure.get_figwidth())
+        )
+        figure.text(0.01, -0.01, text, color=RED, size=9, va="top", parse_math=False)
 
 
 @context()

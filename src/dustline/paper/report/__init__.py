@@ -1,0 +1,1 @@
+"""results/report.html: what reproduces, then the figures and the tables."""
