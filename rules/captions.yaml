@@ -177,3 +177,5 @@ surveys:
     0.5 mag. They have no parallaxes, which would help Gaia's bright stars most. An error is half of
     a star's 68% interval. Stars of one kind and brightness are compared, and a curve ends where its
     survey runs out of them. The sample of ps1_2mass is those stars that all eight bands detect.
+    Two shipped surveys are left out: ps1_public differs from ps1 only in its zero points, and wise
+    has too few bands to stand alone.

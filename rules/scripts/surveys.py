@@ -1,12 +1,11 @@
 """The precision of each survey, for stars of the same kind and brightness."""
 
-from itertools import cycle
-
 import numpy as np
 from astropy.table import Table
 from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from scipy.stats import binned_statistic
 
 from dustline.report import style
@@ -15,6 +14,9 @@ KINDS = {"Sun-like and K dwarfs": (4, 8), "M dwarfs": (8, 12)}
 ERRORS = {"mu_error": r"median error in $\mu$ (mag)", "ebv_error": "median error in $E(B-V)$ (mag)"}
 EDGES = np.arange(10, 30)
 FEWEST = 10  # stars in a bin, for its median to be drawn
+# There are more surveys than colours, so each round of the colours has its own line and markers.
+ROUNDS = cycler(linestyle=["-", "--", ":"], fillstyle=["full", "none", "left"])
+LOOKS = ROUNDS * cycler(color=style.COLOURS, marker=list("os^vDPX"))
 
 
 def median(values: np.ndarray) -> float:
@@ -31,15 +33,15 @@ figure = Figure(figsize=(style.PAGE, 6.2))
 rows = figure.subplots(2, 2, sharex=True, sharey="row")
 for row, (column, label) in zip(rows, ERRORS.items(), strict=True):
     for axes, (kind, (low, high)) in zip(row, KINDS.items(), strict=True):
-        for name, marker in zip(dict.fromkeys(stars["survey"]), cycle("os^vDP*X<>h")):
+        for name, look in zip(dict.fromkeys(stars["survey"]), LOOKS(), strict=False):
             chosen = (stars["survey"] == name) & (mr > low) & (mr <= high)
             errors = binned_statistic(brightness[chosen], stars[column][chosen], median, EDGES)
-            axes.plot(EDGES[:-1] + 0.5, errors.statistic, marker=marker, markersize=4, label=name)
+            axes.plot(EDGES[:-1] + 0.5, errors.statistic, markersize=4.5, label=name, **look)
         axes.set(xlabel=r"brightness without dust, $M_r + \mu$ (mag)", ylabel=label)
         axes.set_title(rf"{kind}, ${low} < M_r \leq {high}$")
         axes.label_outer()
     row[0].set_ylim(bottom=0)
 figure.suptitle("From photometry alone, without parallaxes")
-figure.legend(handles=rows[0, 0].lines, loc="outside lower center", ncols=6)
+figure.legend(handles=rows[0, 0].lines, loc="outside lower center", ncols=6, handlelength=3.5)
 style.stamp_simulated(figure)
 save_figure(figure, job)
