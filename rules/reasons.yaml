@@ -42,7 +42,7 @@
 - claims: [threshold]
   data: stand-in
   why: >-
-    The lenient cut admits 33 more of Orion's stars. They move E by 0.11 at μ = 17.5, where stars
+    The lenient cut admits 33 more of Orion's stars. They move E most at μ = 17.5, where stars
     are few, and by 0.05 at the cloud's front edge. From μ = 8.5 to 16 it moves by less than 0.01.
 
 - claims: [conclusion_low_upper, conclusion_low_lower, conclusion_high_lower]

@@ -43,7 +43,7 @@ for sightline, mock, stars in zip(("low", "high"), job.input.mocks, job.input.st
         cells += [with_errors(dd, 0), with_errors(de, 2)]
 
 title = "Errors in distance and reddening of simulated stars"
-used = "its authors'" if source == "PSMrLF.dat" else "the user's" if path else "dustline's"
+used = "the authors'" if source == "PSMrLF.dat" else "the user's" if path else "dustline's"
 header = [*HEADER, "luminosity_function", "data"]
 latex_header = [""] + [
     f"{quantity}, {sightline} $b$"

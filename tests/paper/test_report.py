@@ -31,12 +31,12 @@ def script(name):
 
 
 def table_3(folder, judged=True):
-    """One that has the paper's values but for one cell."""
+    """One that has the paper's values but for three cells."""
     rows = []
     for (sightline, sample), cells in script("table3_claims").PAPER_TABLE_3.items():
         numbers = [x for mid, up, down in cells.values() for x in (mid - down, mid, mid + up)]
         rows.append([sightline, sample, *numbers, "dustline"])
-    rows[0][4] = 777
+    rows[0][4], rows[3][6], rows[4][7] = 777, 0.66, 1.55
     shares = [f"{key}_{share}" for key in ("dd", "de") for share in (16, 50, 84)]
     path, files = str(folder / "table3.csv"), script("table_files")
     files.write_csv(path, [["sightline", "sample", *shares, "luminosity_function"], *rows])
@@ -132,7 +132,7 @@ def test_table_3_has_the_papers_values_beside_ours(visit):
     table = visit().locator("#table-3")
     first = table.locator(".cells tbody tr").first.locator("td").all_inner_texts()
     assert first == ["−1 < Mr ≤ 4", "−50", "−50", "−20", "−20", "✗\xa0777", "21"]
-    assert table.locator(".cells mark").count() == 1
+    assert table.locator(".cells mark").count() == 3
     assert "SIMULATED" in table.inner_text()
 
 

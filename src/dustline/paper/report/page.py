@@ -103,7 +103,7 @@ def _section(section: Section, sections: Sequence[Section]) -> Iterator[str]:
             caption = re.sub(rf"\b{re.escape(other.name)}\b", link, caption)
     yield f"<p>{caption}</p>"
     if section.claims:
-        header = ["Claim", "Ours", "Paper", "Tolerance", "Data", "Verdict"]
+        header = ["Claim", "Verdict", "Ours", "Paper", "Tolerance", "Data"]
         claims = table(header, map(_verdict, section.claims))
         folded = f"<details><summary>Each cell with its tolerance</summary>{claims}</details>"
         yield f'<div class="claims">{folded if is_cell(section.claims[0]) else claims}</div>'
@@ -116,8 +116,8 @@ def _section(section: Section, sections: Sequence[Section]) -> Iterator[str]:
 
 
 def _verdict(claim: Claim) -> list[str]:
-    verdict = miss(MISSED) if claim["verdict"] == MISSED else claim["verdict"]
-    return [_wording(claim), *(claim[x] for x in ("ours", "paper", "tolerance", "data")), verdict]
+    verdict = miss("missed") if claim["verdict"] == MISSED else claim["verdict"]
+    return [_wording(claim), verdict, *(claim[x] for x in ("ours", "paper", "tolerance", "data"))]
 
 
 def _shown(file: Path, heading: str) -> str:
