@@ -6,13 +6,12 @@ from figure_files import save_figure
 from job import Job
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from scipy.stats import binned_statistic
 
 from dustline.report import style
 
 KINDS = {"Sun-like and K dwarfs": (4, 8), "M dwarfs": (8, 12)}
 ERRORS = {"mu_error": r"median error in $\mu$ (mag)", "ebv_error": "median error in $E(B-V)$ (mag)"}
-EDGES = np.arange(10, 30)
+BINS = np.arange(10, 29)  # their bright edges; each is 1 mag wide
 FEWEST = 10  # stars in a bin, for its median to be drawn
 # There are more surveys than colours, so each round of the colours has its own line and markers.
 ROUNDS = cycler(linestyle=["-", "--", ":"], fillstyle=["full", "none", "left"])
@@ -26,7 +25,7 @@ def median(values: np.ndarray) -> float:
 job = Job()
 stars = Table.read(job.input.precision, converters={"survey": str})
 stars = stars[np.isfinite(np.ma.filled(stars["mu_error"], np.nan))]
-brightness, mr = (stars["true_Mr"] + stars["true_mu"]).data, stars["true_Mr"].data
+edge, mr = np.floor(stars["true_Mr"] + stars["true_mu"]).data, stars["true_Mr"].data
 
 style.use()
 figure = Figure(figsize=(style.PAGE, 6.2))
@@ -35,8 +34,8 @@ for row, (column, label) in zip(rows, ERRORS.items(), strict=True):
     for axes, (kind, (low, high)) in zip(row, KINDS.items(), strict=True):
         for name, look in zip(dict.fromkeys(stars["survey"]), LOOKS(), strict=False):
             chosen = (stars["survey"] == name) & (mr > low) & (mr <= high)
-            errors = binned_statistic(brightness[chosen], stars[column][chosen], median, EDGES)
-            axes.plot(EDGES[:-1] + 0.5, errors.statistic, markersize=4.5, label=name, **look)
+            errors = [median(stars[column].data[chosen & (edge == k)]) for k in BINS]
+            axes.plot(BINS + 0.5, errors, markersize=4.5, label=name, **look)
         axes.set(xlabel=r"brightness without dust, $M_r + \mu$ (mag)", ylabel=label)
         axes.set_title(rf"{kind}, ${low} < M_r \leq {high}$")
         axes.label_outer()
