@@ -48,7 +48,8 @@ def settings(*keys, preset="paper", changes=None):
 
 def changed(*keys, fixed=None, preset="paper"):
     """The settings under `keys` that differ from the defaults, but for those that a rule fixes."""
-    return changed_settings(settings(*PAPER, preset=preset), keys, fixed or {}, preset)
+    found = changed_settings(settings(*PAPER, preset=preset), keys, fixed or {}, preset)
+    return lambda wildcards: found  # in a plain list, a path's braces would be read as wildcards
 
 
 def literal(path):

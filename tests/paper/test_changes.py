@@ -51,7 +51,7 @@ def test_each_figure_names_the_settings_that_reach_it(tmp_path, monkeypatch):
     config = ConfigSettings(config={key: value for key, (value, _) in REACH.items()})
     with SnakemakeApi() as api:
         workflow = api.workflow(ResourceSettings(cores=1), config, snakefile=SNAKEFILE)._workflow
-        stamps = {name: workflow.get_rule(name).params.changed for name in FIGURES}
+        stamps = {name: workflow.get_rule(name).params.changed(None) for name in FIGURES}
     for key, (value, figures) in REACH.items():
         assert {name for name in FIGURES if f"{key}={value}" in stamps[name]} == figures, key
 
