@@ -17,10 +17,6 @@ include: "rules/validation.smk"
 include: "rules/summary.smk"
 
 
-# The figure of the ranks is of the default model, not the paper's.
-rules.sbc.rule.set_params(changed=changed(*PROFILE, "map", "validation.ranks", preset=None))
-
-
 rule all:
     default_target: True
     input:

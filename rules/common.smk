@@ -180,8 +180,8 @@ def growing(amount):
     return lambda wildcards, attempt: amount * attempt
 
 
-def figure(name, folder="figures", category=None):
-    """As a rule's output: a PDF, and the PNG that the report shows. `category` has no effect."""
+def figure(name, folder="figures"):
+    """As a rule's output: a PDF, and the PNG that the report shows."""
     return [f"{OUT}/{folder}/{name}.{end}" for end in ("pdf", "png")]
 
 

@@ -147,12 +147,14 @@ rule sbc:
         code=code("rank_figure"),
         ranks=rules.prior_ranks.output,
     output:
-        figure("ranks", folder="validation", category="Validation"),
+        figure("ranks", folder="validation"),
     log:
         f"{OUT}/logs/sbc.log",
     localrule: True
     conda:
         ENV
+    params:
+        changed=changed(*PROFILE, "map", "validation.ranks", preset=None),
     script:
         "scripts/rank_figure.py"
 
