@@ -53,18 +53,11 @@ def m29(data_dir):
     return maps.m29(field, load_settings()) | maps.m29_against_gaia(field, load_settings())
 
 
-@pytest.mark.parametrize("quantity", ["members_ebv", "five_band_outliers", "coverage"])
+@pytest.mark.parametrize("quantity", ["members_ebv", "five_band_outliers", "coverage", "offset"])
 @pytest.mark.long
 def test_m29(m29, quantity):
     low, high = maps.AIMS["m29"][quantity]
     assert low <= m29[quantity] <= high
-
-
-@MISSED
-@pytest.mark.long
-def test_m29s_distances(m29):
-    low, high = maps.AIMS["m29"]["offset"]
-    assert low <= m29["offset"] <= high
 
 
 @functools.cache

@@ -14,8 +14,6 @@ from dustline.paper.calibration.filters import gaia_mix
 from dustline.paper.validation import surveys
 from dustline.settings import load_settings
 
-MISSED = pytest.mark.xfail(strict=True, reason="a known miss: see docs/validation.md")
-
 
 def model_of(survey, **changes):
     return load_model(load_settings(changes={"survey": survey, **changes}))
@@ -64,9 +62,7 @@ def measured(data_dir):
     return found
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[MISSED] * (x == "NGC_2477_half_range")) for x in surveys.AIMS]
-)
+@pytest.mark.parametrize("name", surveys.AIMS)
 @pytest.mark.long
 def test_real_stars(measured, name):
     low, high = surveys.AIMS[name]
