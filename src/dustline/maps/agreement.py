@@ -41,7 +41,7 @@ def residual_tables(counts: np.ndarray) -> dict[str, np.ndarray]:
     for k, below in enumerate(counts.cumsum(axis=1)):
         cell = np.searchsorted(below, below[-1] * PERCENTILES / 100)
         found = (_EXCESS_EDGES[cell] + _EXCESS_EDGES[cell + 1]) / 2
-        table[k] = below[-1], *(found if below[-1] else np.nan * found)
+        table[k] = below[-1], *(found if below[-1] else np.zeros(3))
     tables = *np.split(table[: -len(TYPES)], len(_PLACES)), table[-len(TYPES) :]
     return {f"residuals_by_{name}": x for name, x in zip([*_PLACES, "type"], tables, strict=True)}
 
