@@ -78,7 +78,7 @@ def assert_damaged(status, said):
 
 def test_every_data_set_has_a_checksum(made):
     with h5py.File(made) as file:
-        assert len(file) == 8 and all(data.fletcher32 for data in file.values())
+        assert len(file) == 12 and all(data.fletcher32 for data in file.values())
 
 
 @pytest.mark.parametrize("command", COMMANDS)

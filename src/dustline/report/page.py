@@ -62,9 +62,9 @@ def render(
         page = [_head(), _tag("p", f"{stars}, read from {named} {made}. {SFD_SCALE}")]
         notes = ["The input is SIMULATED."] * simulated + concerns(statuses) + _doubts(pixels)
         page += [_tag("p", note[0].upper() + note[1:], ' class="warning"') for note in notes]
-        page += ['<p><a href="#belief">Should I believe this map?</a></p>']
+        page += _viewer(file, simulated, settings) if shown else []
+        page += _belief(file, statuses, simulated)
         if shown:
-            page += _viewer(file, simulated, settings)
             numbered = np.concatenate([each.pixel["pixel_info"] for each in shown])
             page += _figure(
                 "Reddening on the sky",
@@ -83,7 +83,6 @@ def render(
                 map_figures.profiles(shown, stored_moduli(file)),
                 simulated,
             )
-        page += _belief(file, statuses, simulated)
     page += [_tag("h2", "Pixels"), _pixel_table(pixels)] if len(pixels) else []
     used = {key: value for key, value in settings.as_dict().items() if key not in UNUSED_SETTINGS}
     text = yaml.safe_dump(used, sort_keys=False, allow_unicode=True)
@@ -111,7 +110,7 @@ def _viewer(file: h5py.File, simulated: bool, settings: Settings) -> list[str]:
 
 
 def _belief(file: h5py.File, statuses: Counter[str], simulated: bool) -> list[str]:
-    page = [_tag("h2", "Should I believe this map?", ' id="belief"')]
+    page = [_tag("h2", "Should I believe this map?")]
     page += ["<ul>", *(_tag("li", line) for line in belief.findings(file, statuses)), "</ul>"]
     if belief.has_residuals(file):
         title = "The stars against the map"

@@ -35,6 +35,7 @@ def cases(fields, missed):
         [
             ("plane", "hot_ebv_error"),
             ("plane", "map_error"),
+            ("plane", "mean_coverage"),
             ("cloud", "map_coverage"),
             ("cloud", "mean_coverage"),
         ],

@@ -171,10 +171,7 @@ function start() {
   listenToTheWheel();
   listenToKeys();
   window.addEventListener("resize", () => moveTo({}));
-  window.addEventListener("hashchange", ({ newURL }) => {
-    const { hash } = new URL(newURL);
-    if (!element(hash.slice(1))) restore(hash); // a link within the page leaves the view alone
-  });
+  window.addEventListener("hashchange", ({ newURL }) => restore(new URL(newURL).hash));
   restore(location.hash);
 }
 
