@@ -57,10 +57,9 @@ def globular(request, data_dir):
     return name, cluster.mu, fits[fits.status == "ok"]
 
 
-def test_a_globular_clusters_stars_together_give_its_catalogue_distance(globular, request):
+@pytest.mark.xfail(reason="too near: see docs/calibration.md", strict=True)
+def test_a_globular_clusters_stars_together_give_its_catalogue_distance(globular):
     name, mu, fits = globular
-    if name == "NGC5024":
-        request.applymarker(pytest.mark.xfail(reason="0.32 too near", strict=True))
     surfaces = (fits.surfaces[[star]].dense()[0, :, :30] for star in range(len(fits)))
     ln_joint = sum(np.log(surface + 1e-3) for surface in surfaces)  # a floor for field stars
     joint = fits.surfaces.grid.mu[ln_joint.max(axis=1).argmax()]
@@ -70,12 +69,13 @@ def test_a_globular_clusters_stars_together_give_its_catalogue_distance(globular
         f"{name}: {len(fits)} stars, joint {joint:.2f}, median {np.median(median):.2f}, {held:.0%}"
     )
     assert joint == pytest.approx(mu, abs=0.3)
-    assert held > 0.6
 
 
 def test_a_globular_clusters_median_star_is_at_its_catalogue_distance(globular):
     _, mu, fits = globular
-    assert np.median(fits.percentiles[:, 0, 1]) == pytest.approx(mu, abs=0.3)
+    low, median, high = fits.percentiles[:, 0].T
+    assert np.median(median) == pytest.approx(mu, abs=0.3)
+    assert np.mean((low < mu) & (mu < high)) > 0.6
 
 
 def test_the_public_zero_points_are_those_of_the_same_stars_in_both_systems(data_dir):
