@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import betaln, stdtr
 
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32, log32
@@ -45,7 +45,8 @@ def disc_prior(settings: Settings, galaxy: Galaxy, l: np.ndarray, b: np.ndarray)
     density = [ebv_per_pc(settings, galaxy, *place, middle) for place in zip(l, b, strict=True)]
     ln_centre = np.log(np.cumsum(density * steps, axis=1) - origin)
     above = np.linspace(0, 10, 200)
-    ln_norm = student.logpdf(0, shape.degrees) - student.logcdf(above, shape.degrees)
+    ln_peak = -betaln(0.5, shape.degrees / 2) - math.log(shape.degrees) / 2
+    ln_norm = ln_peak - np.log(stdtr(shape.degrees, above))
     ln_norm = np.interp((ln_centre - math.log(shape.floor)) / shape.ln_sigma, above, ln_norm)
     tables = ln_centre.astype(f32), (ln_norm - math.log(shape.ln_sigma)).astype(f32)
     return EbvPrior(*tables, float(origin), float(shape.ln_sigma), float(shape.degrees))
