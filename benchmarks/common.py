@@ -22,6 +22,8 @@ from dustline.model.stellar import Model, load_model
 from dustline.settings import load_settings, parse_assignments
 
 PRESETS = {"paper": "paper", "default": None}
+SKIES = ("plane", "outer", "cloud")
+SKY_DIR = Path(__file__).resolve().parents[1] / "rules/scripts/validation/sky"
 NSIDE = 512
 PIXEL_STARS = 150
 

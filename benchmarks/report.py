@@ -15,8 +15,8 @@ from common import NSIDE, cpu_seconds, model_named, print_header, print_machine,
 from playwright.sync_api import sync_playwright
 
 from dustline.dust.priors import node_moduli
-from dustline.maps.fit import SHOWN_PIXELS
-from dustline.maps.fit_patch import Shown
+from dustline.maps.build.fit import SHOWN_PIXELS
+from dustline.maps.build.fit_patch import Shown
 from dustline.maps.store import LAW, pixel_type, write_map
 from dustline.report.page import render
 from dustline.stars.surfaces import load_grid

@@ -12,6 +12,8 @@ import pandas as pd
 from astropy.table import Table
 from common import (
     NSIDE,
+    SKIES,
+    SKY_DIR,
     make_parser,
     measure_dustline,
     model_named,
@@ -23,7 +25,6 @@ from peer import MU, run_peer
 
 import dustline
 from dustline.catalogs.read import read_catalog
-from dustline.paper.validation.maps import SKIES, SKY_DIR
 from dustline.percentiles import PERCENTILES
 
 PEER_SWAPS = {"Bayestar": None, "Bayestar, dsc-n-swaps=100": 100}

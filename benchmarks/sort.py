@@ -31,11 +31,11 @@ from common import (
     print_row,
 )
 
-from dustline.catalogs.portions import Portion, divide
+from dustline.catalogs.formats.portions import Portion, divide
 from dustline.catalogs.write import Output
-from dustline.maps import partition, parts
-from dustline.maps.fit import fit_tile
-from dustline.maps.merge import merge_tiles
+from dustline.maps.build import partition, parts
+from dustline.maps.build.fit import fit_tile
+from dustline.maps.build.merge import merge_tiles
 from dustline.maps.pixels import cells_in_pixel
 from dustline.model.stellar import Model
 from dustline.report.page import render

@@ -6,14 +6,16 @@ import sys
 from pathlib import Path
 
 import dustline
-from dustline.catalogs.portions import divide
+from dustline.catalogs.formats.portions import divide
 from dustline.errors import InputError
-from dustline.model.survey_file import band_files, is_shipped, shipped_surveys, split_names
-from dustline.paper.changes import changed_settings
-from dustline.paper.datasets import datasets
+from dustline.model.surveys.survey_file import band_files, is_shipped, shipped_surveys, split_names
 from dustline.paper.launch import link_to, typed_settings
 from dustline.schema import merge
 from dustline.settings import load_settings
+
+sys.path.insert(0, str(Path(workflow.basedir, "rules", "scripts")))
+from paper.changes import changed_settings
+from paper.datasets import datasets
 
 try:
     CHANGES = typed_settings(config)
@@ -87,15 +89,19 @@ def data(*names):
     return paths if PAPER["download"] or all(map(os.path.isfile, paths)) else []
 
 
-def library(*patterns):
-    """The library's files that match these patterns."""
-    found = (path for pattern in patterns for path in PACKAGE.glob(pattern) if path.is_file())
+def matching(folder, patterns):
+    found = (path for pattern in patterns for path in folder.glob(pattern) if path.is_file())
     return sorted(str(path) for path in found if "__pycache__" not in path.parts)
 
 
-def helpers(*names):
-    """The paths of modules in scripts/."""
-    return [str(RULES / "scripts" / f"{name}.py") for name in names]
+def library(*patterns):
+    """The library's files that match these patterns."""
+    return matching(PACKAGE, patterns)
+
+
+def helpers(*patterns):
+    """The files under scripts/ that match these patterns."""
+    return matching(RULES / "scripts", patterns)
 
 
 # Snakemake watches a rule's script but not what it imports, so each rule lists that as input.
@@ -104,29 +110,29 @@ OWN_FILES = [literal(name) for name in SURVEYS if not is_shipped(name)] + [
     literal(PAPER[key]) for key in ("templates", "luminosity_function") if PAPER[key]
 ]
 OWN_FILES += map(literal, band_files(PAPER["survey"], PAPER["survey_settings"]))
-BASE_CODE = helpers("job") + library(
+BASE_CODE = helpers("job.py") + library(
     "errors.py", "files.py", "percentiles.py", "schema.py", "settings.py", "kernels/*"
 )
 MODEL_CODE = BASE_CODE + library("model/**/*") + OWN_FILES
 CATALOG_CODE = MODEL_CODE + library("catalogs/**/*")
-CALIBRATION_CODE = CATALOG_CODE + library("paper/calibration/*")
-STAR_CODE = CATALOG_CODE + library("sampling/*", "stars/**/*", "paper/stages.py")
+CALIBRATION_CODE = CATALOG_CODE + library("calibration/*") + helpers("calibration/*")
+STAR_CODE = CATALOG_CODE + library("sampling/*", "stars/**/*", "io/stages.py")
 DUST_CODE = STAR_CODE + library("dust/**/*")
 MAP_CODE = DUST_CODE + library("maps/**/*", "arguments.py")
-PLOT_CODE = BASE_CODE + helpers("evidence_panels", "figure_files")
+PLOT_CODE = BASE_CODE + helpers("paper/evidence_panels.py", "paper/figure_files.py")
 PLOT_CODE += library("report/style.py", "report/panels.py")
-CLAIM_CODE = BASE_CODE + helpers("claim")
-TABLE_CODE = (
-    CLAIM_CODE + helpers("table_files") + library("paper/report/markup.py", "paper/report/*.css")
+CLAIM_CODE = BASE_CODE + helpers("paper/claim.py")
+TABLE_CODE = CLAIM_CODE + helpers(
+    "paper/table_files.py", "paper/report/markup.py", "paper/report/*.css"
 )
-TABLE_3_CODE = TABLE_CODE + helpers("table3_claims", "table3_page")
-RECOVERY_CODE = STAR_CODE + helpers("mock_results") + library("paper/recovery.py")
+TABLE_3_CODE = TABLE_CODE + helpers("paper/table3_*.py")
+RECOVERY_CODE = STAR_CODE + helpers("paper/mock_results.py", "paper/recovery.py")
 
 
 def code(script):
     """The script, its helpers and the whole library: right for any rule, but it reruns often."""
-    shared = helpers(script, "trials") + library("report/**/*", "paper/**/*")
-    return sorted({*shared, *MAP_CODE, *PLOT_CODE, *TABLE_CODE, *RECOVERY_CODE})
+    shared = helpers(f"{script}.py", "*/**/*") + library("report/**/*", "calibration/*")
+    return sorted({*shared, *MAP_CODE})
 
 
 def catalog_parts(paths, chosen):

@@ -36,7 +36,7 @@ rule claims:
 
 rule html_report:
     input:
-        BASE_CODE + library("paper/report/*"),
+        BASE_CODE + helpers("paper/report/*"),
         results=REPORTED,
         claims=rules.claims.output if IS_PAPER else [],
         captions=RULES / "captions.yaml",

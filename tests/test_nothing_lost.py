@@ -14,9 +14,9 @@ from astropy.table import Table
 from matplotlib.figure import Figure
 
 import dustline
-from dustline.catalogs import fetch
+from dustline.catalogs.matching import fetch
 from dustline.cli import main
-from dustline.maps.fit import fit_tile
+from dustline.maps.build.fit import fit_tile
 
 STORED = Path(__file__).parent / "release" / "stored"
 QUICK = "--cores 1 --set profile.burn_in_sweeps=6 --set profile.max_sweeps=8"
@@ -248,7 +248,7 @@ def test_a_file_that_comes_during_the_fit_is_safe_too(run, monkeypatch):
         fit_tile(*arguments)
         put("w/report.html")
 
-    monkeypatch.setattr("dustline.maps.run.fit_tile", fit_and_put)
+    monkeypatch.setattr("dustline.maps.build.run.fit_tile", fit_and_put)
     assert "would be lost" in run(f"map in.csv -o w {QUICK}", 2)
     assert Path("w/report.html").read_text() == NOTE
 

@@ -2,9 +2,9 @@
 
 import csv
 
-from claim import COLUMNS
 from job import Job
-from table_files import write_csv
+from paper.claim import COLUMNS
+from paper.table_files import write_csv
 
 job = Job()
 rows = []

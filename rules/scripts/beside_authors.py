@@ -4,14 +4,14 @@ import json
 from pathlib import Path
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
-from dustline.model.luminosity import load_luminosity_function
+from calibration.templates import agreement
+from dustline.model.priors.luminosity import load_luminosity_function
 from dustline.model.templates import load_templates
-from dustline.paper.calibration.templates import agreement
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 job = Job()
 templates = [load_templates(path) for path in job.input.templates]

@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from job import Job
-
+from calibration import census, colours, filters
+from calibration.isochrones import read_isochrones
+from calibration.templates import write_fit
 from dustline.model.census import Census
 from dustline.model.templates import load_templates
-from dustline.paper.calibration import census, colours, filters
-from dustline.paper.calibration.isochrones import read_isochrones
-from dustline.paper.calibration.templates import write_fit
+from job import Job
 
 job = Job()
 settings, terms = job.settings, filters.fit_filters()

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 from astropy.table import Table, vstack
-from claim import Claim, write_claims
-from job import Job
 
+from calibration.giants import Cluster, read_harris, read_ridge_line
 from dustline.catalogs.read import read_catalog
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import load_model
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.model.templates import sdss_to_ps1
-from dustline.paper.calibration.giants import Cluster, read_harris, read_ridge_line
 from dustline.stars.infer import infer_stars
+from job import Job
+from paper.claim import Claim, write_claims
 
 M67 = Cluster(feh=0.0, ebv=0.03, mu=9.61)  # E from the SFD map, μ from Gaia
 MAX_ERROR = 0.1  # mag in g, r and i

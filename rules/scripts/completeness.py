@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 
 import numpy as np
-from claim import Claim, write_claims
-from job import Job
 
-from dustline.paper.calibration.completeness import count_matches, fit_completeness
-from dustline.paper.calibration.stripe82 import read_ps1, read_stripe82
+from calibration.completeness import count_matches, fit_completeness
+from calibration.stripe82 import read_ps1, read_stripe82
+from job import Job
+from paper.claim import Claim, write_claims
 
 job = Job()
 every, (stripe82, ps1) = job.settings, job.input.pair

@@ -3,11 +3,10 @@
 import os
 from pathlib import Path
 
-from job import Job
-
+from calibration import corrections
+from calibration.templates import write_fit
 from dustline.model.census import load_census
-from dustline.paper.calibration import corrections
-from dustline.paper.calibration.templates import write_fit
+from job import Job
 
 job = Job()
 data, census = Path(os.path.commonpath(job.input.stars)), load_census(Path(job.input.census))

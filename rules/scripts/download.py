@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from job import Job
-
-from dustline.paper.datasets import datasets, download
+from paper.datasets import datasets, download
 
 job = Job()
 download(datasets()[job.wildcards.name], Path(job.output[0]), job.settings.download_url)

@@ -1,14 +1,14 @@
 """Figure 1: the colours of the templates, by absolute magnitude and metallicity (§4.1)."""
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.model.templates import MR_AXIS, load_templates
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 job = Job()
 survey, templates = load_survey(job.settings), load_templates(job.settings.templates)

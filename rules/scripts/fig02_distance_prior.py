@@ -1,11 +1,11 @@
 """Figure 2: the distance prior towards (90°, 10°), by component (§4.2.1)."""
 
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
-from dustline.model.galaxy import MU_AXIS, distance_prior, load_galaxy
+from dustline.model.priors.galaxy import MU_AXIS, distance_prior, load_galaxy
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 job = Job()
 thin, thick, halo = distance_prior(load_galaxy(job.settings), 90.0, 10.0)

@@ -1,12 +1,12 @@
 """Figure 3: the metallicity prior above the Sun (§4.2.2)."""
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
-from dustline.model.galaxy import MU_AXIS, ln_prior_table, load_galaxy
+from dustline.model.priors.galaxy import MU_AXIS, ln_prior_table, load_galaxy
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 job = Job()
 galaxy, feh = load_galaxy(job.settings), np.linspace(-3, 0.5, 351)

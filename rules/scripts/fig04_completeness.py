@@ -4,13 +4,13 @@ import json
 from pathlib import Path
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
-from dustline.paper.calibration.completeness import DELTA_M, PARAMETERS, matched_share
+from calibration.completeness import DELTA_M, PARAMETERS, matched_share
 from dustline.percentiles import PERCENTILES
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 job = Job()
 fit = json.loads(Path(job.input.fit).read_text())

@@ -1,12 +1,12 @@
 """Figure 5: why a star's posterior has two modes (§5.1)."""
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
 from dustline.model.stellar import load_model
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 # The star that is observed: a late K dwarf of solar metallicity behind some dust.
 MR, EBV, APPARENT_R = 7.8, 0.45, 19.0

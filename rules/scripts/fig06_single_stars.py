@@ -1,11 +1,11 @@
 """Figure 6: the posteriors of four mock stars (§6.2)."""
 
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
-from mock_results import read_mock
 
 from dustline.report import panels, style
+from job import Job
+from paper.figure_files import save_figure
+from paper.mock_results import read_mock
 
 job = Job()
 truth, surfaces = read_mock(job.input.mock, job.input.stars)

@@ -3,15 +3,15 @@
 from typing import Any
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from mock_results import offsets
 from scipy.ndimage import gaussian_filter
 
 from dustline.percentiles import PERCENTILES
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
+from paper.mock_results import offsets
 
 TITLES = [f"{p}, {e} errors" for p in ("Priors", "Flat priors") for e in ("normal", "3×")]
 CONTOURS = [0.02, 0.1, 0.5]  # of the peak: a linear scale alone would hide the giants' arm

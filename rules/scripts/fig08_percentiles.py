@@ -1,12 +1,12 @@
 """Figure 8: where the truths fall in their posteriors, against a uniform distribution (§6.2)."""
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
-from mock_results import percentile_counts
 
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
+from paper.mock_results import percentile_counts
 
 job = Job()
 counts, narrow, wide = percentile_counts(job.input.mock, job.input.stars, job.settings.seed)

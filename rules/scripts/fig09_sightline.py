@@ -2,14 +2,14 @@
 
 import numpy as np
 from astropy.table import Table
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
 from dustline.dust.profile import Profile
+from dustline.io.stages import read_record, read_stars
 from dustline.model.photometry import OK
-from dustline.paper.stages import read_record, read_stars
 from dustline.report import panels, style
+from job import Job
+from paper.figure_files import save_figure
 
 
 def padded(values: list[float], margin: float) -> tuple[float, float]:

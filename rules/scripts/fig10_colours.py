@@ -1,13 +1,13 @@
 """Figure 10: the colours of high-latitude point sources against the templates (§7.1)."""
 
-import evidence_panels
 import numpy as np
 from astropy.table import Table
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
 from dustline.report import style
+from job import Job
+from paper import evidence_panels
+from paper.figure_files import save_figure
 
 NAMES = "g - r", "r - i", "i - z", "z - y"
 LIMITS = (-0.2, 1.7), (-0.3, 2.0), (-0.4, 1.0), (-0.4, 0.9)

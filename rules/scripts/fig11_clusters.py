@@ -1,13 +1,13 @@
 """Figure 11: colour-magnitude diagrams of four clusters against the templates (§7.2)."""
 
-import evidence_panels
 import numpy as np
 from astropy.table import Table
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
 from dustline.report import style
+from job import Job
+from paper import evidence_panels
+from paper.figure_files import save_figure
 
 ARROW_EBV = 0.25
 

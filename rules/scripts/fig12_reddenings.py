@@ -2,12 +2,12 @@
 
 import numpy as np
 from astropy.table import Table
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 
 from dustline.percentiles import PERCENTILES
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 SFD_EDGES = np.array([0, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.5, 1.0])
 RESIDUAL_EDGES = np.linspace(-0.6, 0.6, 41)

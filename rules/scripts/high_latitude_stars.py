@@ -2,13 +2,13 @@
 
 import numpy as np
 from astropy.table import Table
-from claim import Claim, write_claims
-from job import Job
 
 from dustline.catalogs.read import read_catalog
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
 from dustline.stars.infer import infer_stars
+from job import Job
+from paper.claim import Claim, write_claims
 
 job = Job()
 model, real = load_model(job.settings), bool(job.input.stars)

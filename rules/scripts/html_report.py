@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from job import Job
-
 from dustline.files import written_aside
-from dustline.paper.report.page import render
-from dustline.paper.report.sections import read_sections
-from dustline.paper.report.verdicts import read_claims
+from job import Job
+from paper.report.page import render
+from paper.report.sections import read_sections
+from paper.report.verdicts import read_claims
 
 job = Job()
 changed, claims = job.params.changed, []

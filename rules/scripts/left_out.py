@@ -3,12 +3,11 @@
 import os
 from pathlib import Path
 
-from job import Job
-from table_files import write_csv
-
+from calibration import corrections
 from dustline.model.census import load_census
-from dustline.paper.calibration import corrections
-from dustline.paper.validation import standards
+from job import Job
+from paper.table_files import write_csv
+from validation import standards
 
 job = Job()
 data, name = Path(os.path.commonpath(job.input.stars)), job.wildcards.cluster.replace("_", " ")

@@ -1,8 +1,7 @@
 """Build the luminosity function from isochrones (§4.2.3)."""
 
+from calibration import isochrones
 from job import Job
-
-from dustline.paper.calibration import isochrones
 
 job = Job()
 table = isochrones.read_isochrones(job.input.isochrones)

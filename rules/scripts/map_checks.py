@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-from job import Job
-from table_files import write_csv
 
-from dustline.paper.validation import clouds, clusters, fields, maps, real_fields, surveys
+from job import Job
+from paper.table_files import write_csv
+from validation import clouds, clusters, fields, maps, real_fields, surveys
 
 job = Job()
 field, files, common = job.wildcards.field, map(Path, job.input.files), (job.settings, job.threads)

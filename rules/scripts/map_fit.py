@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from job import Job
-
-from dustline.maps.fit import fit_tile
-from dustline.maps.partition import Index, tile_path
+from dustline.maps.build.fit import fit_tile
+from dustline.maps.build.partition import Index, tile_path
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
+from job import Job
 
 job = Job()
 tiles = Path(job.input.tiles)

@@ -2,15 +2,14 @@
 
 from pathlib import Path
 
-from job import Job
-
 from dustline.arguments import as_sources
 from dustline.catalogs.read import with_survey
-from dustline.maps.merge import merge_tiles
-from dustline.maps.partition import Index
-from dustline.maps.warned import recorded_warnings
+from dustline.maps.build.merge import merge_tiles
+from dustline.maps.build.partition import Index
+from dustline.maps.build.warned import recorded_warnings
 from dustline.report.page import render
 from dustline.settings import load_settings
+from job import Job
 
 job = Job()
 tiles, fitted = (

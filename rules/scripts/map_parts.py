@@ -3,15 +3,14 @@
 import logging
 from pathlib import Path
 
-from job import Job
-
 from dustline.arguments import as_sources
-from dustline.catalogs.portions import Portion
+from dustline.catalogs.formats.portions import Portion
 from dustline.catalogs.read import with_survey
-from dustline.maps.partition import cut_share
-from dustline.maps.parts import Settled, deal_part, parse_part, settle
+from dustline.maps.build.partition import cut_share
+from dustline.maps.build.parts import Settled, deal_part, parse_part, settle
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
+from job import Job
 
 job = Job()
 logging.basicConfig(level=logging.INFO, format="%(message)s")

@@ -3,14 +3,13 @@
 import logging
 from pathlib import Path
 
-from job import Job
-
 from dustline.arguments import as_sources
 from dustline.catalogs.read import with_survey
-from dustline.maps.partition import gather_tiles, sort_into_tiles
-from dustline.maps.parts import Settled
+from dustline.maps.build.partition import gather_tiles, sort_into_tiles
+from dustline.maps.build.parts import Settled
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
+from job import Job
 
 job = Job()
 logging.basicConfig(level=logging.INFO, format="%(message)s")

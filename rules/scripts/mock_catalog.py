@@ -2,11 +2,11 @@
 
 import numpy as np
 from astropy.table import vstack
-from job import Job
 
 from dustline.catalogs.write import write_table
 from dustline.model.mocks import clouds, draw_stars
 from dustline.model.stellar import load_model
+from job import Job
 
 job = Job()
 recipe, model, rng = job.params.recipe, load_model(job.settings), job.rng()

@@ -6,13 +6,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from job import Job, declared
-from table_files import write_csv
-from trials import repeat
 
 from dustline.model.stellar import Model, load_model
-from dustline.paper.validation import mocks
 from dustline.settings import Settings
+from job import Job, declared
+from paper.table_files import write_csv
+from validation import mocks
+from validation.trials import repeat
 
 job = Job()
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from claim import Claim, write_claims
-from job import Job
-from mock_results import offsets, percentile_counts
-from table3_claims import read_table_3, table_3_claims
 
 from dustline.dust.profile import Profile
-from dustline.paper.stages import read_record
+from dustline.io.stages import read_record
 from dustline.percentiles import PERCENTILES
+from job import Job
+from paper.claim import Claim, write_claims
+from paper.mock_results import offsets, percentile_counts
+from paper.table3_claims import read_table_3, table_3_claims
 
 PAPER_CONCLUSION = {"low": (47, 21), "high": (52, 38)}
 UNBIASED = {"mu": 0.1, "ebv": 0.02}  # mag

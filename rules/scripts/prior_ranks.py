@@ -5,13 +5,12 @@ The second says which nodes are reliable.
 
 from functools import partial
 
-from job import Job
-from table_files import write_csv
-from trials import repeat
-
 from dustline.dust.priors import node_moduli
 from dustline.model.stellar import load_model
-from dustline.paper.validation.mocks import prior_ranks, without_systematics
+from job import Job
+from paper.table_files import write_csv
+from validation.mocks import prior_ranks, without_systematics
+from validation.trials import repeat
 
 job = Job()
 model, count = without_systematics(load_model(job.settings)), job.settings.validation.ranks

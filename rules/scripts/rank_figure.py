@@ -1,12 +1,12 @@
 """The ranks of simulation-based calibration at six distances, against a uniform distribution."""
 
 import numpy as np
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 from scipy import stats
 
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 BINS = 10
 

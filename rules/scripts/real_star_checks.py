@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-from job import Job, declared
-from table_files import write_csv
 
-from dustline.paper.validation import stars, systematics
 from dustline.settings import Settings
+from job import Job, declared
+from paper.table_files import write_csv
+from validation import stars, systematics
 
 job = Job()
 orion, m67, dwarfs, m29 = map(Path, job.input.judges)

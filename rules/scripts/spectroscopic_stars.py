@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 from astropy.table import Table, vstack
-from claim import Claim, write_claims
-from job import Job
 
+from calibration.synthetic import read_grid
+from dustline.calibration import spectroscopy
 from dustline.catalogs.read import read_catalog
 from dustline.model.mocks import as_catalog, draw_stars
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import load_model
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.model.templates import load_templates
-from dustline.paper.calibration import spectroscopy
-from dustline.paper.calibration.synthetic import read_grid
 from dustline.percentiles import PERCENTILES
 from dustline.stars.infer import infer_stars
+from job import Job
+from paper.claim import Claim, write_claims
 
 SAMPLES = 100  # of each star's reddening
 

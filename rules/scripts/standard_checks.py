@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 import numpy as np
-from job import Job
-from table_files import write_csv
 
-from dustline.paper.validation import standards
+from job import Job
+from paper.table_files import write_csv
+from validation import standards
 
 job = Job()
 data = Path(os.path.commonpath(job.input.stars))

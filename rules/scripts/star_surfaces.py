@@ -1,11 +1,10 @@
 """Step one: p(μ, E) and the evidence of every star in a catalogue (§4, §5.1)."""
 
-from job import Job
-
 from dustline.catalogs.read import read_catalog
+from dustline.io.stages import write_stars
 from dustline.model.stellar import load_model
-from dustline.paper.stages import write_stars
 from dustline.stars.infer import infer_stars
+from job import Job
 
 job = Job()
 model = load_model(job.settings)

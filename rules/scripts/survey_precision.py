@@ -2,12 +2,12 @@
 
 import numpy as np
 from astropy.table import Table, vstack
-from job import Job
 
 from dustline.catalogs.write import write_table
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
 from dustline.stars.infer import infer_stars
+from job import Job
 
 job = Job()
 recipe, tables = job.params.recipe, []

@@ -2,12 +2,12 @@
 
 import numpy as np
 from astropy.table import Table
-from figure_files import save_figure
-from job import Job
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from dustline.report import style
+from job import Job
+from paper.figure_files import save_figure
 
 KINDS = {"Sun-like and K dwarfs": (4, 8), "M dwarfs": (8, 12)}
 ERRORS = {"mu_error": r"median error in $\mu$ (mag)", "ebv_error": "median error in $E(B-V)$ (mag)"}

@@ -1,7 +1,7 @@
 """Table 1: the parameters of the stellar number density, as the workflow used them (§4.2.1)."""
 
 from job import Job
-from table_files import write_parameters
+from paper.table_files import write_parameters
 
 ROWS = [
     ("thin disc", "thin_length_pc", r"R_\mathrm{thin}", "pc"),

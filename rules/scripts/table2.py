@@ -1,7 +1,7 @@
 """Table 2: the parameters of the metallicity prior, as the workflow used them (§4.2.2)."""
 
 from job import Job
-from table_files import write_parameters
+from paper.table_files import write_parameters
 
 ROWS = [
     ("disc", "disc_mean", "a_D", "dex"),

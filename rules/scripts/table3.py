@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 from astropy.table import Table
-from job import Job
-from mock_results import offsets
-from table3_page import beside_paper
-from table_files import write_csv, write_html, write_latex
 
 from dustline.percentiles import PERCENTILES
+from job import Job
+from paper.mock_results import offsets
+from paper.table3_page import beside_paper
+from paper.table_files import write_csv, write_html, write_latex
 
 HEADER = ["sightline", "sample", "dd_16", "dd_50", "dd_84", "de_16", "de_50", "de_84", "n"]
 

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
+from calibration.templates import fit_templates, write_fit
+from dustline.model.surveys.survey import load_survey
 from job import Job
-
-from dustline.model.survey import load_survey
-from dustline.paper.calibration.templates import fit_templates, write_fit
 
 job = Job()
 fit = fit_templates(job.input, job.settings.calibration, load_survey(job.settings).extinction)

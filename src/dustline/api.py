@@ -116,10 +116,10 @@ def make_map(
     resumes from the finished tiles. With `keep_columns`, the star table also has the input's.
     """
     from dustline.maps import OUTPUTS_BY_STAR_TABLE
+    from dustline.maps.build.run import build_map
+    from dustline.maps.build.warned import recorded_warnings
     from dustline.maps.outputs import cannot_write, prepare_map_folder
     from dustline.maps.pixels import centres
-    from dustline.maps.run import build_map
-    from dustline.maps.warned import recorded_warnings
     from dustline.report.page import render
     from dustline.stars.law import RegionLaw, announce_laws
 
@@ -156,7 +156,7 @@ def query(
     with a list of bands, the columns are extinction_V_50 and the like. With `samples`, the column
     ebv_samples is [point, sample]; sample n is one possible sky, so it may be summed over points.
     """
-    from dustline.maps.query import concerns, look_up
+    from dustline.maps.read.query import concerns, look_up
 
     l, b, own_distance = arguments.galactic(coords)
     if distance is None and own_distance is None:
@@ -173,7 +173,7 @@ def query(
         mu = 5 * np.log10(distance.ravel() / 10)
         found = look_up(file, l.ravel(), b.ravel(), mu, samples=samples)
         if band is not None:
-            from dustline.maps.bands import band_laws, extinction_columns
+            from dustline.maps.read.bands import band_laws, extinction_columns
 
             laws = band_laws(file, band)
             found |= extinction_columns(laws, found, l.ravel(), b.ravel())
@@ -200,7 +200,7 @@ def query_catalog(
     With an `output` the rows stream to that file, and None is returned. `settings` names columns,
     as in {"columns.distance": "r_est"}.
     """
-    from dustline.maps.query_catalog import query_catalog
+    from dustline.maps.read.query_catalog import query_catalog
 
     source, named = arguments.as_source(catalog), arguments.named_columns(settings, "a query")
     with open_map(Path(map).expanduser()) as file:
@@ -222,7 +222,7 @@ def summarise_region(
     `meta` is the whole summary, and meta["clouds"] lists the clouds with their masses. It is
     written to `output`, a .json, with a figure beside it. `settings` has keys under `clouds`.
     """
-    from dustline.maps.region import summarise
+    from dustline.maps.read.region import summarise
     from dustline.percentiles import percentile_columns
     from dustline.report.region import draw
 
@@ -249,7 +249,7 @@ def export_map(
 
     `pixel` is the cube's step on the sky, in arcmin; the default is half the map's finest pixel.
     """
-    from dustline.maps.export import export_cube
+    from dustline.maps.read.export import export_cube
 
     if pixel is not None:
         pixel = arguments.number(pixel, units.arcmin, "the pixel", 1e-3, 5400)
@@ -380,7 +380,7 @@ def match(
     `radius` is in arcsec. `epochs` has the year of each catalogue's positions, or "auto".
     `settings` names columns of position, as in {"columns.ra": "ALPHA"}.
     """
-    from dustline.catalogs.match import match_sources, read_source
+    from dustline.catalogs.matching.match import match_sources, read_source
 
     sources, named = arguments.as_sources(catalogs), arguments.named_columns(settings, "a match")
     if len(sources) < 2:
@@ -411,7 +411,7 @@ def fetch(
     """
     from astropy.coordinates import SkyCoord
 
-    from dustline.catalogs.fetch import fetch_cone
+    from dustline.catalogs.matching.fetch import fetch_cone
 
     l, b, _ = arguments.galactic(coords)
     if l.ndim or b.ndim:
@@ -471,7 +471,7 @@ def _without_repeats(stars: "Catalog") -> "Catalog":
 
 
 def _write_matched(matched: "Output", path: Path, comments_in_csv: bool) -> None:
-    from dustline.catalogs.match import with_units_in_names
+    from dustline.catalogs.matching.match import with_units_in_names
 
     matched = with_units_in_names(matched) if path.suffix.lower() == ".csv" else matched
     matched.write(path, comments_in_csv)

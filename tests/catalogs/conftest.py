@@ -6,7 +6,7 @@ import pytest
 from astropy.table import Table
 
 from dustline.catalogs.read import read_catalog
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.settings import load_settings
 
 

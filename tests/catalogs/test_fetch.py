@@ -13,10 +13,10 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 import dustline
-from dustline.catalogs import fetch
+from dustline.catalogs.matching import fetch
 from dustline.cli import main
 from dustline.errors import InputError
-from dustline.model.survey_file import shipped_file
+from dustline.model.surveys.survey_file import shipped_file
 
 PS1, TWO_MASS, GAIA = "II/349/ps1", "II/246/out", "I/355/gaiadr3"
 ERROR = (

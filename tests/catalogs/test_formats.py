@@ -11,8 +11,8 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import MaskedColumn, QTable, Table, vstack
 
-from dustline.catalogs.clean_rows import clean
 from dustline.catalogs.read import open_catalog
+from dustline.catalogs.rows.clean_rows import clean
 from dustline.errors import InputError
 
 FORMATS = {
@@ -184,7 +184,7 @@ def test_what_is_not_a_table(read, tmp_path):
     "place, error",
     [
         ("astropy.io.fits.open", MemoryError),
-        ("dustline.catalogs.open_source._field", KeyError),
+        ("dustline.catalogs.formats.open_source._field", KeyError),
         ("dustline.catalogs.cells.numbers", IndexError),
     ],
 )

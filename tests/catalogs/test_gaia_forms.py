@@ -12,7 +12,7 @@ from zero_point import zpt
 
 import dustline
 from dustline.catalogs.read import read_catalog
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.settings import load_settings
 
 ZERO_POINTS = {"g": 25.6874, "bp": 25.3385, "rp": 24.7479}

@@ -22,7 +22,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dustline
 from dustline.catalogs.read import read_catalog, with_survey
 from dustline.cli import main
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.settings import load_settings
 
 INPUTS = Path(__file__).with_name("inputs")

@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table
 
 from dustline.catalogs.read import read_catalog, with_survey
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.settings import load_settings
 
 # The survey, its position, its photometry in bands as spelled, and a star's and a galaxy's class.

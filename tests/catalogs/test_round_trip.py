@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dustline
-from dustline.catalogs.match import match_sources, read_source
+from dustline.catalogs.matching.match import match_sources, read_source
 from dustline.catalogs.read import read_catalog, with_survey
-from dustline.model.survey import load_survey
-from dustline.model.survey_file import ALIKE, INSTRUMENTS, shipped_file
+from dustline.model.surveys.survey import load_survey
+from dustline.model.surveys.survey_file import ALIKE, INSTRUMENTS, shipped_file
 from dustline.settings import load_settings
 
 MAP = Path(__file__).parents[1] / "release" / "stored" / "map"

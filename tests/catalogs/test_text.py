@@ -11,8 +11,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from dustline.catalogs import open_text
-from dustline.catalogs.open_text import MAX_LINE_LENGTH
+from dustline.catalogs.formats import open_text
+from dustline.catalogs.formats.open_text import MAX_LINE_LENGTH
 from dustline.errors import InputError
 
 with_fixtures = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])

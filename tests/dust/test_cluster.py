@@ -1,4 +1,4 @@
-"""`dustline cluster` on simulated members. tests/paper/validation has the real ones."""
+"""`dustline cluster` on simulated members. tests/validation has the real ones."""
 
 import json
 

@@ -17,9 +17,9 @@ from dustline.dust.field.prior import field_covariance, field_prior
 from dustline.dust.stars import usable_stars
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
-from dustline.paper.validation.mocks import fit, scattered, without_systematics
 from dustline.settings import load_settings
 from dustline.stars.infer import infer_stars
+from validation.mocks import fit, scattered, without_systematics
 
 PLACES = np.array([[90, 10], [90.3, 10], [90, 11.0]])
 CENTRES, WIDTHS = healpy.ang2vec(*PLACES.T, lonlat=True), np.array([0.2, 0.2, 0.4])

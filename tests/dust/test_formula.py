@@ -22,9 +22,9 @@ from dustline.dust.priors import between_nodes, increment_prior, ln_prior, nodes
 from dustline.dust.scatter import Patchiness, outlier_floor, scatter_of
 from dustline.dust.stars import usable_stars
 from dustline.model.extinction import extinction_of
-from dustline.model.galaxy import MU_AXIS
 from dustline.model.library import build_library, ln_priors
 from dustline.model.mocks import as_catalog, clouds, draw_stars
+from dustline.model.priors.galaxy import MU_AXIS
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
 from dustline.stars.infer import infer_stars

@@ -20,10 +20,10 @@ from dustline.dust.scatter import Patchiness, scatter_blur, scatter_of
 from dustline.dust.stars import usable_stars
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
-from dustline.paper.validation.mocks import deep_cloud, fit, scattered, without_systematics
 from dustline.percentiles import PERCENTILES
 from dustline.settings import load_settings
 from dustline.stars.infer import infer_stars
+from validation.mocks import deep_cloud, fit, scattered, without_systematics
 
 
 def model_with(preset=None, **profile):

@@ -11,7 +11,7 @@ from astropy.table import Table
 import dustline
 from dustline.cli import main
 from dustline.dust.pixel import fit_pixel
-from dustline.maps import agreement
+from dustline.maps.build import agreement
 from dustline.maps.store import open_map
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 

@@ -11,7 +11,7 @@ from dust_extinction.parameter_averages import F99
 from speclite.filters import load_filter
 
 from dustline import InputError
-from dustline.maps.bands import band_law
+from dustline.maps.read.bands import band_law
 from dustline.maps.store import open_map
 from dustline.model.extinction import SUN_REDNESS, filter_terms
 

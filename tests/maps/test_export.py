@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dustline import InputError, query
-from dustline.maps import export
-from dustline.maps.bounds import bounding_box
+from dustline.maps.read import export
+from dustline.maps.read.bounds import bounding_box
 from dustline.maps.store import LAW, open_map
 
 pytestmark = pytest.mark.filterwarnings(
@@ -57,7 +57,7 @@ def places(hdu, shift=0.0):
 )
 def test_astropy_reads_the_cube_back_to_the_query(random_map, pixels, nodes, monkeypatch):
     monkeypatch.setattr(export, "_BLOCK_VOXELS", 777)
-    monkeypatch.setattr("dustline.maps.query._BLOCK_VALUES", 10_000)
+    monkeypatch.setattr("dustline.maps.read.query._BLOCK_VALUES", 10_000)
     path = random_map(pixels, nodes)
     value, error, reliable = exported(path)
     found = query(path, *places(value))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from dustline import export_map, make_map, make_mock, query
 from dustline.maps.footprint import starred_cells
 from dustline.maps.pixels import cells_in_pixel
-from dustline.maps.query import find_rows
+from dustline.maps.read.query import find_rows
 
 
 @given(st.sampled_from([1, 64, 1024, 8192]), st.integers(1, 3000), st.floats(1e-4, 1))

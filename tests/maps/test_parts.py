@@ -11,9 +11,9 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from dustline import InputError, fit_stars, make_map, make_mock
-from dustline.catalogs.portions import Portion, divide, folder_files
+from dustline.catalogs.formats.portions import Portion, divide, folder_files
 from dustline.cli import main
-from dustline.maps import partition, parts
+from dustline.maps.build import partition, parts
 
 # 240 simulated stars within 0.5° of (90°, 10°), as lsdb 0.11.1 wrote them, with a margin cache.
 HATS = Path(__file__).with_name("hats")

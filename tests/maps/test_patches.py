@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table, vstack
 
 from dustline import make_map, make_mock, query
-from dustline.maps.patches import PIXEL, number_patches, rim_of
+from dustline.maps.build.patches import PIXEL, number_patches, rim_of
 from dustline.maps.pixels import cells_in_pixel
 from dustline.settings import load_settings
 

@@ -16,7 +16,7 @@ from dustmaps.bayestar import BayestarQuery
 from dustmaps.decaps import DECaPSQuery
 
 import dustline
-from dustline.maps import decaps
+from dustline.maps.read import decaps
 
 NSIDE, MU, PERCENTS = 8192, np.arange(4, 19, 0.125), [15.87, 50, 84.13]
 FIRST = healpy.ang2pix(256, 300, 1, nest=True, lonlat=True) * 1024
@@ -172,9 +172,9 @@ def test_no_chunk_of_a_bayestar_file_is_fetched_twice(command, tmp_path, monkeyp
         return original(data, where)
 
     monkeypatch.setattr(h5py.Dataset, "__getitem__", noting)
-    monkeypatch.setattr("dustline.maps.query._BLOCK_VALUES", 60_000)
-    monkeypatch.setattr("dustline.maps.export._BLOCK_VOXELS", 60_000)
-    monkeypatch.setattr("dustline.maps.given._CHUNK", 8)
+    monkeypatch.setattr("dustline.maps.read.query._BLOCK_VALUES", 60_000)
+    monkeypatch.setattr("dustline.maps.read.export._BLOCK_VOXELS", 60_000)
+    monkeypatch.setattr("dustline.maps.read.given._CHUNK", 8)
     if command == "query":
         np.testing.assert_allclose(percentiles(dustline.query(path, at)), theirs, rtol=1e-5)
     elif command == "export":

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyarrow import parquet
 
 from dustline import InputError, query
-from dustline.maps import query_catalog as module
+from dustline.maps.read import query_catalog as module
 from dustline.maps.store import open_map
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(points|rows) are")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import dustline
 from dustline.cli import main
 from dustline.dust.field.chains import Layers
-from dustline.maps.clouds import find_clouds
+from dustline.maps.read.clouds import find_clouds
 from dustline.settings import CloudSettings
 
 MU, FINE_MU = np.linspace(4, 19, 31), np.linspace(4, 19, 121)

@@ -14,8 +14,9 @@ from astropy.io import fits
 from astropy.table import Table, vstack
 
 from dustline import InputError, fit_stars, make_map, make_mock
-from dustline.maps import OUTPUTS, run
-from dustline.maps import parts as reading
+from dustline.maps import OUTPUTS
+from dustline.maps.build import parts as reading
+from dustline.maps.build import run
 
 # Short chains: these tests compare runs with each other, and none needs to converge.
 QUICK = {

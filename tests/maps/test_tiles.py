@@ -3,14 +3,14 @@ import dataclasses
 import numpy as np
 
 from dustline import make_mock
-from dustline.maps import partition as tiles
+from dustline.maps.build import partition as tiles
 from dustline.maps.pixels import cells_in_pixel
 
 
 def test_a_dense_field_is_cut_into_bounded_tiles_of_whole_pixels(
     default_model, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("dustline.maps.parts.BLOCK_ROWS", 700)
+    monkeypatch.setattr("dustline.maps.build.parts.BLOCK_ROWS", 700)
     stars = make_mock((40, 5), 6000, radius=0.3)
     settings = default_model.settings.changed({"map.tile_stars": 500, "map.split_above": 100})
     model = dataclasses.replace(default_model, settings=settings)

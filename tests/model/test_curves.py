@@ -10,9 +10,15 @@ from hypothesis import strategies as st
 
 import dustline
 from dustline.catalogs.read import read_catalog
-from dustline.model.curve_file import load_curve
-from dustline.model.curves import _ANCHORS, magnitude_through, shelved, smooth_spectra, vega_in_ab
 from dustline.model.stellar import load_model
+from dustline.model.surveys.curve_file import load_curve
+from dustline.model.surveys.curves import (
+    _ANCHORS,
+    magnitude_through,
+    shelved,
+    smooth_spectra,
+    vega_in_ab,
+)
 from dustline.settings import load_settings
 
 GAIA = ["gaiadr3-BP", "gaiadr3-G", "gaiadr3-RP"]

@@ -14,7 +14,7 @@ from speclite.filters import load_filters
 from dustline.model.corrections import LAW, LAW_KNOTS
 from dustline.model.extinction import Law, dimming, extinction_of, redness, terms_at
 from dustline.model.stellar import load_model
-from dustline.model.survey import load_survey
+from dustline.model.surveys.survey import load_survey
 from dustline.settings import load_settings
 
 

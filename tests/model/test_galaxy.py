@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from dustline.model.galaxy import MU_AXIS, distance_prior, ln_prior_table, load_galaxy
+from dustline.model.priors.galaxy import MU_AXIS, distance_prior, ln_prior_table, load_galaxy
 from dustline.settings import load_settings
 
 PAPER = load_galaxy(load_settings("paper"))

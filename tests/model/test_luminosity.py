@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dustline.errors import InputError
-from dustline.model.luminosity import load_luminosity_function
+from dustline.model.priors.luminosity import load_luminosity_function
 
 
 def test_the_shipped_function_is_a_density_over_the_templates():

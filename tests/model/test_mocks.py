@@ -6,9 +6,9 @@ from scipy import stats
 from dustline.errors import InputError
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
-from dustline.paper.recovery import truth_percentiles
 from dustline.settings import load_settings
 from dustline.stars.infer import infer_stars
+from paper.recovery import truth_percentiles
 
 
 def test_mock_stars_are_distributed_as_the_reference_ones(reference_model, reference_dir):

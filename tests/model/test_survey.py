@@ -12,8 +12,8 @@ from dustline.cli import main
 from dustline.errors import InputError
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
-from dustline.model.survey import load_survey
-from dustline.model.survey_file import shipped_surveys
+from dustline.model.surveys.survey import load_survey
+from dustline.model.surveys.survey_file import shipped_surveys
 from dustline.model.templates import load_templates
 from dustline.settings import load_settings
 from dustline.stars.infer import infer_stars

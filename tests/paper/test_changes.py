@@ -8,9 +8,9 @@ from snakemake.api import SnakemakeApi
 from snakemake.settings.types import ConfigSettings, ResourceSettings
 
 from dustline.errors import InputError
-from dustline.paper.changes import changed_settings
 from dustline.report import style
 from dustline.settings import load_settings
+from paper.changes import changed_settings
 
 SNAKEFILE = Path(__file__).resolve().parents[2] / "Snakefile"
 FIGURES = {f"fig{n:02}" for n in range(1, 13)} | {"surveys"}

@@ -5,8 +5,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from dustline.errors import InputError
-from dustline.paper.datasets import Dataset, datasets, download
 from dustline.paper.launch import run_workflow
+from paper.datasets import Dataset, datasets, download
 
 BODY = b"1 2 3\n" * 1000
 DATASET = Dataset("a/b.txt", "", hashlib.sha256(BODY).hexdigest(), "o/r", "c0", "x's y.txt", "", "")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dustline.paper.recovery import draw_offsets, multinomial_band, truth_percentiles
 from dustline.stars.surfaces import Grid, Surfaces
+from paper.recovery import draw_offsets, multinomial_band, truth_percentiles
 
 GRID = Grid(5.0, 0.05, 200, -0.25, 0.01, 151)
 MEAN, COVARIANCE = [10.0, 0.5], [[0.64, 0.048], [0.048, 0.01]]

@@ -13,9 +13,9 @@ import yaml
 from matplotlib.image import imsave
 from playwright.sync_api import sync_playwright
 
-from dustline.paper.report.page import render
-from dustline.paper.report.sections import read_sections
-from dustline.paper.report.verdicts import UNKNOWN, read_claims
+from paper.report.page import render
+from paper.report.sections import read_sections
+from paper.report.verdicts import UNKNOWN, read_claims
 
 ROOT = Path(__file__).resolve().parents[2]
 CLAIMS, REASONS = ROOT / "docs/claims.csv", ROOT / "rules/reasons.yaml"

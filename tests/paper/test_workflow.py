@@ -164,7 +164,9 @@ def test_changing_a_prior_reruns_what_depends_on_it(built):
 def test_editing_the_library_reruns_what_imports_it(tmp_path):
     project, targets = Project(tmp_path, ("rules", "envs", "src")), ("fig02", "table1")
     project.run(*targets)
-    assert project.pending_after_editing("src/dustline/model/galaxy.py", *targets) == {"fig02"}
+    assert project.pending_after_editing("src/dustline/model/priors/galaxy.py", *targets) == {
+        "fig02"
+    }
 
 
 def test_the_project_and_its_python_may_have_any_path(tmp_path):
@@ -182,7 +184,9 @@ def test_the_profiles_code_is_no_input_of_the_stars(fresh):
     inputs = dict(re.findall(r"rule (\w+):\n +input: (.*)", fresh.run("--dry-run")))
     users = {rule for rule, files in inputs.items() if "dust/priors.py" in files}
     assert users & FITS == {"reddening_profile"}
-    assert "model/galaxy.py" in inputs["star_surfaces"]  # which its script does not itself import
+    assert (
+        "model/priors/galaxy.py" in inputs["star_surfaces"]
+    )  # which its script does not itself import
 
 
 def imports(file):

@@ -13,7 +13,7 @@ import pytest
 from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
 
-from dustline.maps.fit_patch import Shown
+from dustline.maps.build.fit_patch import Shown
 from dustline.maps.store import LAW, pixel_type, write_map
 from dustline.report.page import render
 from dustline.settings import load_settings

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dustline import query
-from dustline.maps.clouds import find_clouds
+from dustline.maps.read.clouds import find_clouds
 from dustline.percentiles import PERCENTILES
 from dustline.report import viewer
 from dustline.settings import load_settings

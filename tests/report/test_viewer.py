@@ -11,14 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dustline import make_map, query
-from dustline.maps.fit_patch import Shown
+from dustline.maps.build.fit_patch import Shown
 from dustline.maps.pixels import locate
 from dustline.maps.store import LAW, pixel_type, write_map
-from dustline.paper.validation import fields
 from dustline.report import viewer
 from dustline.report.page import render
 from dustline.settings import load_settings
 from dustline.stars.surfaces import load_grid
+from validation import fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:the point is")
 NAME = "<img src=x onerror=alert(1)><script>.csv"

@@ -7,11 +7,11 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
 from scipy.stats import t as student
 
-from dustline.model.dust_disc import ebv_per_pc
 from dustline.model.extinction import Dimming
-from dustline.model.galaxy import MU_AXIS
 from dustline.model.library import build_library, ln_priors
 from dustline.model.mocks import as_catalog, draw_stars
+from dustline.model.priors.dust_disc import ebv_per_pc
+from dustline.model.priors.galaxy import MU_AXIS
 from dustline.model.stellar import load_model
 from dustline.percentiles import PERCENTILES
 from dustline.settings import load_settings

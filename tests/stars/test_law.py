@@ -5,9 +5,9 @@ import pytest
 
 from dustline.model.mocks import as_catalog, clouds, draw_stars
 from dustline.model.stellar import load_model
-from dustline.paper.validation.mocks import injected_law
 from dustline.settings import load_settings
 from dustline.stars.law import measure_field
+from validation.mocks import injected_law
 
 
 def behind(model, depth, stars=600):

@@ -1,1 +1,1 @@
-"""Only `spectroscopy`, at the path under which it was first published."""
+"""Reddenings from spectra. The fits that only the workflow needs are beside its rules."""

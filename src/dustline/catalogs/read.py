@@ -18,18 +18,18 @@ from typing import IO, Any
 import numpy as np
 
 from dustline.catalogs.cells import CHUNK_ROWS, MAX_COLUMNS, RawTable
-from dustline.catalogs.check_values import Checks
-from dustline.catalogs.clean_rows import clean
-from dustline.catalogs.column_names import Vocabulary
-from dustline.catalogs.convert import Choices, Rows, convert
-from dustline.catalogs.find_columns import Layout, Need, find_layout
-from dustline.catalogs.find_survey import PUBLIC, surveys_of
-from dustline.catalogs.open_source import open_tables
-from dustline.catalogs.portions import WHOLE, Portion
+from dustline.catalogs.columns.column_names import Vocabulary
+from dustline.catalogs.columns.find_columns import Layout, Need, find_layout
+from dustline.catalogs.columns.find_survey import PUBLIC, surveys_of
+from dustline.catalogs.formats.open_source import open_tables
+from dustline.catalogs.formats.portions import WHOLE, Portion
+from dustline.catalogs.rows.check_values import Checks
+from dustline.catalogs.rows.clean_rows import clean
+from dustline.catalogs.rows.convert import Choices, Rows, convert
 from dustline.errors import InputError
 from dustline.model.photometry import Catalog
-from dustline.model.survey import Survey, load_survey
-from dustline.model.survey_file import AUTO, DEFAULT, INSTRUMENTS, shipped_file
+from dustline.model.surveys.survey import Survey, load_survey
+from dustline.model.surveys.survey_file import AUTO, DEFAULT, INSTRUMENTS, shipped_file
 from dustline.settings import Settings
 
 log = logging.getLogger("dustline")

@@ -16,7 +16,7 @@ from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
 from dustline.catalogs.cells import OTHER_UNIT, Cells, as_text, holds_numbers
-from dustline.catalogs.column_names import parse_unit
+from dustline.catalogs.columns.column_names import parse_unit
 from dustline.errors import InputError
 from dustline.files import written_aside
 

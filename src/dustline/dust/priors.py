@@ -6,7 +6,7 @@ import numpy as np
 
 from dustline.errors import InputError
 from dustline.kernels.compiler import borrowing
-from dustline.model.dust_disc import ebv_per_pc
+from dustline.model.priors.dust_disc import ebv_per_pc
 from dustline.model.stellar import Model
 
 _POINTS_PER_SEGMENT = 16  # to integrate the disc

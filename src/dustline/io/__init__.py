@@ -1,1 +1,1 @@
-"""Only `stages`, at the path under which it was first published."""
+"""The files between the workflow's steps."""

@@ -1,4 +1,4 @@
-"""From catalogues to a map: sort the rows into tiles, fit each tile, merge the results."""
+"""Build a map, store it and read it."""
 
 OUTPUTS = ("stars.fits", "report.html", "map.h5")  # as they are put in place: the map is last
 OUTPUTS_BY_STAR_TABLE = {"fits": OUTPUTS, "parquet": ("stars.parquet", *OUTPUTS[1:])}

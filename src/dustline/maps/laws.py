@@ -4,9 +4,9 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from dustline.maps.build.rows import as_catalog, content, duplicates
 from dustline.maps.pixels import NOWHERE, cells_in_pixel
-from dustline.maps.query import find_rows
-from dustline.maps.rows import as_catalog, content, duplicates
+from dustline.maps.read.query import find_rows
 from dustline.maps.store import LAW
 from dustline.model.extinction import Law
 from dustline.model.stellar import Model

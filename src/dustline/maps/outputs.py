@@ -13,12 +13,12 @@ from typing import Any
 
 import h5py
 
-from dustline.catalogs.portions import folder_files
+from dustline.catalogs.formats.portions import folder_files
 from dustline.errors import InputError
 from dustline.files import STAR_TABLE, has_words, is_empty
 from dustline.maps import OUTPUTS_BY_STAR_TABLE
 from dustline.maps.store import stored_config
-from dustline.model.survey_file import band_files, split_names
+from dustline.model.surveys.survey_file import band_files, split_names
 from dustline.settings import Settings
 
 WORK, _MERGE = ".dustline-work", ".dustline-merge"

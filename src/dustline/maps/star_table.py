@@ -12,9 +12,9 @@ import numpy as np
 from astropy.table import Table
 from tqdm import tqdm
 
-from dustline.catalogs.clean_rows import clean
 from dustline.catalogs.copy_table import kept, side_by_side
 from dustline.catalogs.read import open_catalog
+from dustline.catalogs.rows.clean_rows import clean
 from dustline.catalogs.write import Output
 from dustline.maps.star_columns import heading, star_columns
 from dustline.maps.store import SFD_SCALE, star_comments
@@ -88,7 +88,7 @@ class StarRun:
             )
             given, mu = None, fits.percentiles[:, 0]
         else:
-            from dustline.maps.given import infer_given_map  # its kernels are slow to load
+            from dustline.maps.read.given import infer_given_map  # its kernels are slow to load
 
             fits, given, outside = infer_given_map(
                 stars, model, self.dust, surfaces, cores, bar.update
@@ -103,7 +103,7 @@ class StarRun:
 
     def _announce(self, path: Path | None) -> None:
         if self.dust is not None:
-            from dustline.maps.given import gives_law
+            from dustline.maps.read.given import gives_law
 
             if gives_law(self.dust, self.model):
                 log.info("the stars take the extinction law of the map")

@@ -15,9 +15,9 @@ import h5py
 import numpy as np
 
 from dustline.errors import InputError
-from dustline.maps import decaps
 from dustline.maps.chunks import chunk_shape, read, read_rows
 from dustline.maps.pixels import FINEST_NSIDE
+from dustline.maps.read import decaps
 
 if TYPE_CHECKING:  # a query need not wait for the settings to load
     from dustline.settings import Settings

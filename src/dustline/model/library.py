@@ -11,8 +11,8 @@ from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
 from dustline.model.census import FAINT_MR, MR_CELL, Census
 from dustline.model.corrections import LAW, LOG_TEFF, features
-from dustline.model.galaxy import MU_AXIS, MU_MAX, Galaxy, ln_prior_table
-from dustline.model.populations import (
+from dustline.model.priors.galaxy import MU_AXIS, MU_MAX, Galaxy, ln_prior_table
+from dustline.model.priors.populations import (
     EVERY_AGE,
     Populations,
     ln_population_table,

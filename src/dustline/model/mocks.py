@@ -9,12 +9,12 @@ from astropy.table import Table
 
 from dustline.errors import InputError
 from dustline.model.extinction import R_V_RANGE, extinction_of
-from dustline.model.galaxy import MU_AXIS, MU_MAX, MU_STEP, ln_prior_table
 from dustline.model.library import build_library, ln_priors
 from dustline.model.photometry import OK, Catalog
+from dustline.model.priors.galaxy import MU_AXIS, MU_MAX, MU_STEP, ln_prior_table
 from dustline.model.stellar import Model
-from dustline.model.survey import NOISE_ERROR, Survey
-from dustline.model.survey_file import AUTO, DEFAULT, is_shipped, split_names
+from dustline.model.surveys.survey import NOISE_ERROR, Survey
+from dustline.model.surveys.survey_file import AUTO, DEFAULT, is_shipped, split_names
 
 Reddening = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 Draw = Callable[[int, np.random.Generator], tuple[np.ndarray, ...]]  # μ, Mr, [Fe/H], magnitudes

@@ -13,10 +13,10 @@ from dustline.model import extinction
 from dustline.model.census import Census, load_census
 from dustline.model.corrections import Corrections, load_corrections
 from dustline.model.extinction import Dimming, Law
-from dustline.model.galaxy import Galaxy, load_galaxy
-from dustline.model.luminosity import LuminosityFunction, load_luminosity_function
 from dustline.model.photometry import Catalog
-from dustline.model.survey import NOISE_ERROR, Survey, load_survey
+from dustline.model.priors.galaxy import Galaxy, load_galaxy
+from dustline.model.priors.luminosity import LuminosityFunction, load_luminosity_function
+from dustline.model.surveys.survey import NOISE_ERROR, Survey, load_survey
 from dustline.model.templates import load_templates
 from dustline.percentiles import widened
 from dustline.settings import Settings

@@ -1,6 +1,6 @@
 """Absolute magnitudes of stars as a function of Mr and [Fe/H] (§4.1).
 
-The PS1 bands come from a fit made by `dustline.paper.calibration`, or from a table in the authors'
+The PS1 bands come from a fit made by the rule `templates`, or from a table in the authors'
 format. The other bands follow from the PS1 ones.
 """
 

@@ -1,1 +1,1 @@
-"""What only the workflow needs: its launcher, the calibration, the paper's tests, validation."""
+"""Start the Snakemake workflow and show its progress."""

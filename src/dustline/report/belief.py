@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from matplotlib.figure import Figure
 
-from dustline.maps.agreement import TYPES
+from dustline.maps.build.agreement import TYPES
 from dustline.maps.store import stored_moduli
 from dustline.model.photometry import OK
 from dustline.report import style

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from dustline.maps.bounds import bounding_box
-from dustline.maps.fit_patch import Shown
+from dustline.maps.build.fit_patch import Shown
 from dustline.maps.pixels import centres, locate
-from dustline.maps.query import MapFootprint, look_up
+from dustline.maps.read.bounds import bounding_box
+from dustline.maps.read.query import MapFootprint, look_up
 from dustline.report import panels, style
 
 SLICES_PC = (200, 500, 1000, 2000, 4000, 8000)

@@ -13,10 +13,10 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from dustline.catalogs.clean_rows import STATUSES
+from dustline.catalogs.rows.clean_rows import STATUSES
 from dustline.maps import UNUSED_SETTINGS
-from dustline.maps.bounds import pixel_size_deg
-from dustline.maps.fit_patch import Shown
+from dustline.maps.build.fit_patch import Shown
+from dustline.maps.read.bounds import pixel_size_deg
 from dustline.maps.store import SFD_SCALE, open_map, stored_moduli
 from dustline.report import belief, map_figures, style, viewer
 from dustline.settings import Settings

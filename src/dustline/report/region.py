@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from dustline.maps.region import Region
+from dustline.maps.read.region import Region
 from dustline.report import panels, style
 
 

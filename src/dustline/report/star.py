@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dustline.errors import InputError
-from dustline.maps.bands import to_sfd_scale
-from dustline.maps.given import infer_given_map
 from dustline.maps.pixels import locate
-from dustline.maps.query import MapFootprint
+from dustline.maps.read.bands import to_sfd_scale
+from dustline.maps.read.given import infer_given_map
+from dustline.maps.read.query import MapFootprint
 from dustline.maps.store import read_samples, stored_moduli
 from dustline.model.extinction import Law
 from dustline.model.photometry import Catalog

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from dustline.kernels.compiler import kernel
-from dustline.model.galaxy import MU_MAX, MU_STEP, Galaxy, distance_prior
 from dustline.model.library import cell_centres
 from dustline.model.photometry import Catalog
+from dustline.model.priors.galaxy import MU_MAX, MU_STEP, Galaxy, distance_prior
 from dustline.model.stellar import Model
 from dustline.stars.grid.likelihood import covariance
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dustline.model import dust_disc
 from dustline.model.extinction import Law
-from dustline.model.galaxy import MU_MAX
 from dustline.model.photometry import OK, Catalog, has_enough_bands
+from dustline.model.priors import dust_disc
+from dustline.model.priors.galaxy import MU_MAX
 from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES, percentile_columns, widened
 from dustline.stars.best_fit import best_fit

@@ -15,8 +15,8 @@ from scipy.ndimage import convolve1d
 from scipy.special import expit
 
 from dustline.model.extinction import R_V_RANGE, Law
-from dustline.model.galaxy import MU_AXIS
 from dustline.model.photometry import OK, Catalog
+from dustline.model.priors.galaxy import MU_AXIS
 from dustline.model.stellar import Model
 from dustline.stars.evidence import ln_evidence_max
 from dustline.stars.grid.engine import law_scores

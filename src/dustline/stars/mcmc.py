@@ -9,10 +9,10 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr, ndtri
 
 from dustline.kernels.compiler import kernel
-from dustline.model.dust_disc import FLAT, EbvPrior
 from dustline.model.extinction import Law
 from dustline.model.library import GIANT_LOGG, HOT_GI, build_library, log_teff
 from dustline.model.photometry import Catalog
+from dustline.model.priors.dust_disc import FLAT, EbvPrior
 from dustline.model.stellar import Model
 from dustline.model.templates import surface_gravity
 from dustline.percentiles import PERCENTILES

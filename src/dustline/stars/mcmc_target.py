@@ -17,9 +17,9 @@ from scipy.special import ndtri
 
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import exp32, f32, log32
-from dustline.model.dust_disc import FLAT, EbvPrior, ln_ebv_prior
-from dustline.model.galaxy import MU_MAX, MU_STEP, ln_prior_table
 from dustline.model.library import build_library, ln_priors
+from dustline.model.priors.dust_disc import FLAT, EbvPrior, ln_ebv_prior
+from dustline.model.priors.galaxy import MU_MAX, MU_STEP, ln_prior_table
 from dustline.model.stellar import Model
 
 _LN_SQRT_2PI = math.log(2 * math.pi) / 2

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dustline.kernels.compiler import kernel
-from dustline.model.galaxy import MU_MAX
+from dustline.model.priors.galaxy import MU_MAX
 
 _STEP = 0.25  # mag
 _BLUR = 0.4  # mag: wide enough that a star and its double, 0.75 mag apart, are one mode

@@ -19,9 +19,9 @@ from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
 from dustline.model.extinction import Law
-from dustline.model.galaxy import MU_AXIS, MU_STEP
 from dustline.model.library import build_library, ln_priors
 from dustline.model.photometry import Catalog
+from dustline.model.priors.galaxy import MU_AXIS, MU_STEP
 from dustline.model.stellar import Model, load_model
 from dustline.stars.infer import StarFits, infer_stars
 from dustline.stars.law import field_dust

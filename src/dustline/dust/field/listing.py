@@ -17,9 +17,9 @@ from dustline.dust.field.cuts import colour_cuts
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
 from dustline.model.extinction import extinction_of
-from dustline.model.galaxy import MU_STEP
 from dustline.model.library import build_library, ln_priors
 from dustline.model.photometry import Catalog
+from dustline.model.priors.galaxy import MU_STEP
 from dustline.model.stellar import Model
 from dustline.stars.surfaces import Grid
 

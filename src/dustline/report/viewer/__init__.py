@@ -9,9 +9,9 @@ import h5py
 import matplotlib
 import numpy as np
 
-from dustline.maps.bounds import bounding_box
 from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, centres
-from dustline.maps.query import MapFootprint, block_rows, percentiles
+from dustline.maps.read.bounds import bounding_box
+from dustline.maps.read.query import MapFootprint, block_rows, percentiles
 from dustline.maps.store import CELL, LAW, read_samples, stored_moduli
 from dustline.report import style
 from dustline.report.viewer.derived import a_v_table, cloud_columns

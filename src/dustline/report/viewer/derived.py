@@ -6,9 +6,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dustline.maps.bands import band_law
-from dustline.maps.clouds import find_clouds
-from dustline.maps.query import Footprint, block_rows, percentiles
+from dustline.maps.read.bands import band_law
+from dustline.maps.read.clouds import find_clouds
+from dustline.maps.read.query import Footprint, block_rows, percentiles
 from dustline.maps.store import LAW, read_samples, stored_moduli
 from dustline.settings import CloudSettings
 

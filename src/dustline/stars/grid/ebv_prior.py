@@ -6,7 +6,7 @@ import numpy as np
 
 from dustline.kernels.compiler import stage
 from dustline.kernels.maths import exp32, f32
-from dustline.model.dust_disc import EbvPrior, ln_ebv_prior
+from dustline.model.priors.dust_disc import EbvPrior, ln_ebv_prior
 from dustline.stars.grid.likelihood import GOLDEN, Covariance
 from dustline.stars.grid.weights import Mixture
 

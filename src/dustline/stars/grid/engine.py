@@ -6,12 +6,12 @@ import numpy as np
 
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
-from dustline.model.dust_disc import FLAT, EbvPrior
 from dustline.model.extinction import Law
 from dustline.model.library import Library, build_library, ln_priors
 from dustline.model.photometry import Catalog
+from dustline.model.priors.dust_disc import FLAT, EbvPrior
 from dustline.model.stellar import Model
-from dustline.model.survey import Selection
+from dustline.model.surveys.survey import Selection
 from dustline.percentiles import PERCENTILES
 from dustline.stars.grid.ebv_prior import with_ebv_prior
 from dustline.stars.grid.likelihood import solve_templates

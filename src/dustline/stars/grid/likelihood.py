@@ -12,7 +12,7 @@ import numpy as np
 
 from dustline.kernels.compiler import kernel, stage
 from dustline.kernels.maths import exp32, extremes, f32, log32
-from dustline.model.survey import Selection
+from dustline.model.surveys.survey import Selection
 
 _WIDEST = 0.2  # mag: across a wider Gaussian in μ, the priors are no straight line
 _SPAN = 7.0  # the range of a quadrature, in σ

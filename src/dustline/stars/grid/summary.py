@@ -7,8 +7,8 @@ import numpy as np
 from dustline.kernels.compiler import borrowing, kernel, stage
 from dustline.kernels.histograms import quantiles
 from dustline.kernels.maths import exp32, extremes, f32
-from dustline.model.galaxy import MU_MAX
 from dustline.model.library import Library
+from dustline.model.priors.galaxy import MU_MAX
 from dustline.stars.grid.weights import Mixture
 
 _MOST_BINS = 500

@@ -7,8 +7,8 @@ import numpy as np
 
 from dustline.kernels.compiler import kernel, stage
 from dustline.kernels.maths import exp32, extremes, f32, log32
-from dustline.model.galaxy import MU_MAX, MU_STEP
 from dustline.model.library import Library
+from dustline.model.priors.galaxy import MU_MAX, MU_STEP
 from dustline.stars.grid.likelihood import Covariance, Solved
 
 _NEGLIGIBLE = 11.0  # templates this far below the best, in ln, are dropped

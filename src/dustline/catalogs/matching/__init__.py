@@ -1,0 +1,1 @@
+"""Join several catalogues by position: the user's own, or VizieR's."""

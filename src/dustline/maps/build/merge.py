@@ -1,0 +1,156 @@
+"""Step 3: merge the fitted tiles into the map, the star table and the report."""
+
+import itertools
+import json
+import logging
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dustline.catalogs.write import Heading, Output
+from dustline.errors import InputError
+from dustline.files import link_or_copy
+from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
+from dustline.maps.build.agreement import no_counts, residual_tables
+from dustline.maps.build.fit import richest
+from dustline.maps.build.fit_patch import Shown
+from dustline.maps.build.kept_columns import KeptColumns
+from dustline.maps.build.partition import Index, append_by_key
+from dustline.maps.outputs import replacing_map
+from dustline.maps.star_columns import heading
+from dustline.maps.store import star_comments, write_map
+from dustline.model.photometry import OK
+from dustline.settings import Settings
+from dustline.stars.surfaces import Grid
+from dustline.stars.tally import announce, concerns, doubts_of_distances
+
+# Makes report.html from the map, the pixels to show, the rows' statuses, the names of the sources,
+# whether they are simulated, and the settings.
+Renderer = Callable[[Path, Sequence[Shown], Counter[str], Sequence[str], bool, Settings], str]
+Keeper = Callable[[Sequence[Heading], int, Path], KeptColumns]  # of our columns, rows and scratch
+_BLOCK_ROWS = 40_000
+
+log = logging.getLogger(__name__)
+
+
+def merge_tiles(
+    tiles: Path,
+    fitted: Sequence[Path],
+    settings: Settings,
+    folder: Path,
+    render: Renderer,
+    sources: Sequence[Any] = (),
+    kept: Keeper | None = None,
+    warned: Sequence[str] = (),
+) -> None:
+    """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index.
+
+    `warned` has the run's warnings, but for those of the reader.
+    """
+    index = Index.read(tiles)
+    outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
+    statuses, shown, small = _summaries(fitted)
+    if statuses.total() != sum(index.tiles.values()):
+        raise InputError(f"the tiles in {tiles} are damaged: delete that folder and run again")
+    cuts = np.unique(small["cuts"]).tolist()
+    of_cuts = [
+        f"the stars end sharply in {', '.join(cuts)}, as if the catalogue was cut in "
+        "colour. The map allows for that, but is better without such a cut"
+    ] * bool(cuts)
+    of_distances = doubts_of_distances(int(small["wide"].sum()), statuses[OK], given_map=True)
+    doubts = [*warned, *index.warnings, *concerns(statuses), *of_cuts, *of_distances]
+    run = {"statuses": dict(statuses), "cuts": cuts, "warnings": list(dict.fromkeys(doubts))}
+    with replacing_map(folder, sources, settings) as scratch:
+        stars_file, report_file, map_file = (scratch / name for name in outputs)
+        meta, more = {"comments": star_comments(index.simulated)}, None
+        if kept:
+            ours = list(map(heading, next(_each(fitted, "stars")).dtype.names or ()))
+            more = kept(ours, statuses.total(), scratch / "kept")
+        if outputs == OUTPUTS:
+            blocks = _in_input_order(_each(fitted, "stars"), statuses, scratch)
+            _with_kept(blocks, statuses.total(), meta, more, but="row").write(stars_file)
+        else:
+            stars_file.mkdir()
+            for number, path in enumerate(fitted):
+                own, target = path.with_suffix(".parquet"), stars_file / f"{number:06}.parquet"
+                if more:
+                    stars = pd.read_parquet(own).to_records(index=False)
+                    _with_kept([stars], len(stars), meta, more).write(target)
+                else:
+                    link_or_copy(own, target)
+        mu, pixels = next(_each(fitted, "mu")), _each(fitted, "pixels")
+        laws, counts = np.unique(small["laws"]), no_counts(len(mu))
+        for places, added in _each(fitted, "residuals"):
+            counts.flat[places] += added
+        tables = {"footprint": np.unique(small["starred"]), **residual_tables(counts)}
+        attributes = {"run": json.dumps(run, sort_keys=True), "simulated": index.simulated}
+        write_map(map_file, pixels, small["nsides"], mu, laws, settings, tables, attributes)
+        page = render(map_file, shown, statuses, index.sources, index.simulated, settings)
+        report_file.write_text(page, encoding="utf-8", errors="replace")
+    announce(statuses)
+    for doubt in of_cuts:
+        log.warning(doubt)
+    for doubt in of_distances:
+        warnings.warn(doubt, stacklevel=4)
+
+
+def _summaries(fitted: Sequence[Path]) -> tuple[Counter[str], list[Shown], dict[str, np.ndarray]]:
+    """The statuses, the pixels to show and the small arrays, from one visit to each tile."""
+    statuses: Counter[str] = Counter()
+    shown: list[Shown] = []
+    small: dict[str, list[np.ndarray]] = {
+        x: [] for x in ("laws", "starred", "nsides", "wide", "cuts")
+    }
+    for path in fitted:
+        with np.load(path) as tile:
+            names, counts = tile["statuses"].astype(str).tolist(), tile["counts"].tolist()
+            statuses.update(dict(zip(names, counts, strict=True)))
+            shown = richest([*shown, *_shown(tile["shown"], tile["stacks"], tile["grids"])])
+            for name, parts in small.items():
+                parts.append(tile[name])
+    return statuses, shown, {name: np.hstack(parts) for name, parts in small.items()}
+
+
+def _shown(pixels: np.ndarray, stacks: np.ndarray, grids: np.ndarray) -> Iterator[Shown]:
+    """Copies, so that one pixel does not keep all the stacks of its tile in memory."""
+    for k, grid in enumerate(Grid(*values) for values in grids.tolist()):
+        stack, stacks = np.split(stacks, [grid.mu_cells * grid.ebv_points])
+        yield Shown(pixels[k : k + 1].copy(), stack.reshape(grid.mu_cells, -1).copy(), grid)
+
+
+def _each(fitted: Sequence[Path], name: str) -> Iterator[np.ndarray]:
+    for path in fitted:
+        with np.load(path) as tile:
+            yield tile[name]
+
+
+def _in_input_order(
+    parts: Iterator[np.ndarray], statuses: Counter[str], scratch: Path
+) -> Iterator[np.ndarray]:
+    """Deal the stars into blocks of consecutive rows, then sort each block."""
+    for stars in parts:
+        append_by_key(stars, stars["row"] // _BLOCK_ROWS, lambda block: scratch / str(block))
+    types = {name: stars.dtype[name] for name in stars.dtype.names or ()} | {
+        "status": f"S{max(map(len, statuses))}"
+    }
+    for block in range(-(-statuses.total() // _BLOCK_ROWS)):
+        dealt = np.fromfile(scratch / str(block), stars.dtype)
+        (scratch / str(block)).unlink()
+        yield dealt[np.argsort(dealt["row"])].astype(list(types.items()))
+
+
+def _with_kept(
+    parts: Iterable[np.ndarray], rows: int, meta: dict, kept: KeptColumns | None, but: str = ""
+) -> Output:
+    first = next(parts := iter(parts))
+    names = [name for name in first.dtype.names or () if name != but]
+    blocks = (
+        [x[name] for name in names] + (kept.at(x["row"]) if kept else [])
+        for x in itertools.chain([first], parts)
+    )
+    return Output([*map(heading, names), *(kept.headings if kept else [])], blocks, rows, meta)

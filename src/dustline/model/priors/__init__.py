@@ -1,0 +1,1 @@
+"""What is known before a star is seen: the Galaxy's stars, their luminosities, and its dust."""
