@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dustline.errors import InputError
-from dustline.kernels.compiler import borrowing
+from dustline.kernels.compiler import borrowing, kernel
 from dustline.model.priors.dust_disc import ebv_per_pc
 from dustline.model.stellar import Model
 
@@ -42,7 +42,7 @@ def between_nodes(nodes: np.ndarray, rows: int) -> np.ndarray:
     return nodes[..., near] + along * np.diff(nodes)[..., near]
 
 
-@borrowing
+@kernel
 def ln_prior(prior: Prior, x: np.ndarray) -> float:
     """Less a constant, for log increments whose profile stays below `ebv_max`."""
     total = 0.0

@@ -12,79 +12,59 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.registry import CPUDispatcher
-
-from dustline.kernels.inner import INNER_OPTIONS
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Everything but the flags that let the compiler assume there is no NaN or infinity.
+# All of fast maths but the flags that let the compiler assume there is no NaN or infinity.
 FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+# Inlining lets a caller's loops vectorise. It also keeps the rounding from depending on which
+# compiled copy of a function happened to load first.
+_OPTIONS: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "forceinline": True}
 log = logging.getLogger(__name__)
 _fingerprints: dict[str, str] = {}
+_modules_with_kernels: set[str] = set()
 
 
 def kernel(function: Function) -> Function:
-    """Compile with numba, free of the GIL, and cache the result on disk.
+    """For a function that Python calls. It runs free of the GIL, and is cached on disk."""
+    _modules_with_kernels.add(function.__module__)
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(_cache_root() / _fingerprint(function))
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable, so it is compiled on every run
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = before
 
-    A kernel is inlined into the kernels that call it. That lets their loops vectorise, and it
-    keeps rounding from depending on which compiled copy of it happened to load first.
-    """
-    return _compile(function)
+
+def inlined(function: Function) -> Function:
+    """For a function that only kernels call. Called from Python, it runs as plain Python."""
+    return _for_kernels(function)
 
 
 def borrowing(function: Function) -> Function:
-    """As `kernel`, for one that makes and returns no array, and so need not count references."""
-    return _compile(function, _nrt=False)
+    """As `inlined`, for one that makes no array, and so need not count references to arrays."""
+    return _for_kernels(function, _nrt=False)
 
 
 def stage(function: Function) -> Function:
-    """As `kernel`, for a large one that only one kernel calls. Inlined, it would compile slowly."""
-    return _compile(function, forceinline=False)
+    """For a large function that one kernel calls. Inlined, it would take long to compile."""
+    return _for_kernels(function, forceinline=False)
 
 
-class Kernel(CPUDispatcher):
-    """What Python calls. Other kernels see `inner`, which needs no wrappers to Python or C."""
-
-    inner: Any
-    folder: Path
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self.inner._numba_type_
-
-    @property
-    def is_cached(self) -> bool:
-        return any(self.folder.glob(f"*/*.{self.py_func.__name__}-*.nbi"))
-
-    def compile(self, sig: Any) -> Any:
-        if not self.is_cached:
-            announce_compiling()
-        return super().compile(sig)
+def _for_kernels(function: Function, **options: Any) -> Function:
+    _modules_with_kernels.add(function.__module__)
+    return cast(Function, register_jitable(**_OPTIONS | options)(function))
 
 
 @functools.cache
-def announce_compiling() -> None:
-    log.info(f"compiling the kernels into {_cache_root()}: this happens only once")
-
-
-def _compile(function: Function, forceinline: bool = True, **options: Any) -> Function:
-    options |= {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
-    options["no_cfunc_wrapper"] = True
-    compiled: Any = numba.njit(**options)(function)
-    if compiled is function:  # NUMBA_DISABLE_JIT
-        return function
-    compiled.__class__, compiled.folder = Kernel, _cache_root() / _fingerprint(function)
-    compiled.inner = numba.njit(forceinline=forceinline, **options, **INNER_OPTIONS)(function)
-    before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    try:
-        numba.config.CACHE_DIR = str(compiled.folder)  # type: ignore[attr-defined]
-        compiled.enable_caching()
-    except RuntimeError:
-        pass  # No writable folder: compile on every run.
-    finally:
-        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
-    return cast(Function, compiled)
+def announce_compiling(function: Callable[..., Any]) -> None:
+    """Tell the user of the wait, if this kernel is not in the cache yet."""
+    folder = _cache_root() / _fingerprint(getattr(function, "py_func", function))
+    if not any(folder.glob("*/*.nbi")):
+        log.info(f"compiling the kernels into {_cache_root()}: this happens only once")
 
 
 def _cache_root() -> Path:
@@ -95,13 +75,14 @@ def _cache_root() -> Path:
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """Hash the function's file, and all that it takes from other files, which numba would miss."""
+    """A hash of the function's file and of all that it takes from other files.
+
+    numba's own check sees only the file, so it would keep a kernel whose helpers have changed.
+    """
     module = function.__module__
     if module not in _fingerprints:
-        _fingerprints[module] = ""  # for a kernel of this very file, which is hashed whole
-        # This folder's files say how any kernel is compiled, and hold the intrinsics.
-        shared = sorted(Path(__file__).parent.glob("*.py"))
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in shared))
+        _fingerprints[module] = ""  # ends the recursion at the functions of this same file
+        digest = hashlib.sha256(Path(__file__).read_bytes())
         digest.update(Path(inspect.getfile(function)).read_bytes())
         for name, value in sorted(function.__globals__.items()):
             if not name.startswith("__"):
@@ -116,6 +97,7 @@ def _compiled_in(value: Any) -> bytes:
         return value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
     if inspect.isclass(value):
         return repr(getattr(value, "_fields", "")).encode()
-    if hasattr(value, "py_func"):
-        return _fingerprint(value.py_func).encode()
+    function = getattr(value, "py_func", value)
+    if inspect.isfunction(function) and function.__module__ in _modules_with_kernels:
+        return _fingerprint(function).encode()
     return b""

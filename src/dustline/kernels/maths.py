@@ -2,32 +2,28 @@
 
 from typing import Any
 
-import numba
-import numba.extending
 import numpy as np
-from llvmlite import ir
 
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import borrowing, inlined
 
 # Casts inside kernels, where a float32 or a uint64 stands wherever Python has a float or an int.
 f32: Any = np.float32
 u64: Any = np.uint64
-intrinsic: Any = numba.extending.intrinsic
 
 
-@intrinsic
-def float_from_bits(_: Any, bits: Any) -> Any:
+@inlined
+def float_from_bits(bits: Any) -> Any:
     """The float32 with the bit pattern of an int32."""
-    return numba.float32(numba.int32), lambda c, b, s, args: b.bitcast(args[0], ir.FloatType())
+    return np.int32(bits).view(np.float32)
 
 
-@intrinsic
-def bits_of_float(_: Any, value: Any) -> Any:
+@inlined
+def bits_of_float(value: Any) -> Any:
     """The int32 with the bit pattern of a float32."""
-    return numba.int32(numba.float32), lambda c, b, s, args: b.bitcast(args[0], ir.IntType(32))
+    return np.float32(value).view(np.int32)
 
 
-@kernel
+@inlined
 def exp32(x: Any) -> Any:
     """exp(x) to 1 part in 10^5, with x clipped to ±80. libm's exp would keep a loop scalar."""
     twos = min(max(f32(x), f32(-80)), f32(80)) * f32(1.4426950408889634)
@@ -39,7 +35,7 @@ def exp32(x: Any) -> Any:
     return series * float_from_bits(np.int32((np.int32(whole) + 127) << 23))
 
 
-@kernel
+@inlined
 def log32(x: Any) -> Any:
     """ln(x) to 10^-5 for a positive, normal float32."""
     bits = bits_of_float(f32(x))
@@ -65,12 +61,12 @@ def _ordered(bits: Any) -> Any:
     return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
 
 
-@kernel
+@inlined
 def shorten(value: float) -> np.uint16:
     """The upper half of a float32. Tiny numbers, which would slow the sums down, become 0."""
     return np.uint16((bits_of_float(f32(value) if value > 1e-20 else f32(0)) + 0x8000) >> 16)
 
 
-@kernel
+@inlined
 def widen(short: int) -> float:
     return float_from_bits(np.int32(np.int32(short) << 16))

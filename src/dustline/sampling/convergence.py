@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import inlined, kernel
 
 
 class Diagnosis(NamedTuple):
@@ -63,7 +63,7 @@ def _diagnose(series: np.ndarray, orders: np.ndarray, scores: np.ndarray, halves
     return Diagnosis(ess, r_hat)
 
 
-@kernel
+@inlined
 def _rank_normalise(values: np.ndarray, order: np.ndarray, scores: np.ndarray) -> np.ndarray:
     normal, first = np.empty(len(values)), 0
     for last in range(len(values)):
@@ -74,7 +74,7 @@ def _rank_normalise(values: np.ndarray, order: np.ndarray, scores: np.ndarray) -
     return normal
 
 
-@kernel
+@inlined
 def _fold(values: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Distances from the median and their order, which is a merge of the two sides."""
     count = len(values)
@@ -91,7 +91,7 @@ def _fold(values: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return distances, folded
 
 
-@kernel
+@inlined
 def _centre(chains: np.ndarray) -> tuple[float, float]:
     """Take out each chain's mean. Return the variance within chains, and with their spread."""
     count, length = chains.shape
@@ -105,7 +105,7 @@ def _centre(chains: np.ndarray) -> tuple[float, float]:
     return variance * length / (length - 1), variance + (squares - total**2 / count) / (count - 1)
 
 
-@kernel
+@inlined
 def _autocovariance(chains: np.ndarray, lag: int) -> float:
     total = 0.0
     for chain in chains:
@@ -115,7 +115,7 @@ def _autocovariance(chains: np.ndarray, lag: int) -> float:
     return total / chains.size
 
 
-@kernel
+@inlined
 def _effective_size(chains: np.ndarray, within: float, pooled: float) -> float:
     """Sum autocorrelations in pairs while they stay positive (Geyer's monotone sequence)."""
     time, pair = -1.0, np.inf

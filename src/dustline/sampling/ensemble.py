@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import log32
 
 
@@ -63,20 +63,20 @@ def sample(
     return Chain(chain, chain_density)
 
 
-@kernel
+@inlined
 def _shuffle(order: np.ndarray, rng: np.random.Generator) -> None:
     for n in range(len(order) - 1, 0, -1):
         other = int(rng.random() * (n + 1))
         order[n], order[other] = order[other], order[n]
 
 
-@kernel
+@inlined
 def _reverse(order: np.ndarray) -> None:
     for n in range(len(order) // 2):
         order[n], order[-1 - n] = order[-1 - n], order[n]
 
 
-@kernel
+@inlined
 def _record(
     walkers: np.ndarray, density: np.ndarray, to: np.ndarray, to_density: np.ndarray
 ) -> None:
@@ -86,7 +86,7 @@ def _record(
             to[w, j] = walkers[w, j]
 
 
-@kernel
+@inlined
 def _stretch(
     walkers: np.ndarray,
     order: np.ndarray,
@@ -109,7 +109,7 @@ def _stretch(
         ln_ratio[n] = (k - 1) * log32(z)
 
 
-@kernel
+@inlined
 def _replace(
     walkers: np.ndarray,
     order: np.ndarray,
@@ -153,7 +153,7 @@ def _replace(
         ln_ratio[n] = math.log(density[n] / density[count + n])
 
 
-@kernel
+@inlined
 def _kernel_sums(white: np.ndarray, first: int, end: int, freedom: int) -> np.ndarray:
     """At each column of `white`, the sum of the kernels on the columns from `first` to `end`."""
     k, points = white.shape
@@ -174,7 +174,7 @@ def _kernel_sums(white: np.ndarray, first: int, end: int, freedom: int) -> np.nd
     return total
 
 
-@kernel
+@inlined
 def _covariance_root(walkers: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The Cholesky factor of the covariance of some walkers, kept of full rank."""
     k = walkers.shape[1]
@@ -194,7 +194,7 @@ def _covariance_root(walkers: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return root
 
 
-@kernel
+@inlined
 def _accept(
     walkers: np.ndarray,
     density: np.ndarray,

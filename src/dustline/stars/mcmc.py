@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr, ndtri
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import announce_compiling, kernel
 from dustline.model.extinction import Law
 from dustline.model.library import GIANT_LOGG, HOT_GI, build_library, log_teff
 from dustline.model.photometry import Catalog
@@ -41,6 +41,7 @@ class Chain(NamedTuple):
 def fit(
     catalog: Catalog, model: Model, law: Law, keep_surfaces: bool, prior: EbvPrior = FLAT
 ) -> Posteriors:
+    announce_compiling(_sample)
     shared, grid = load_shared(model), load_grid(model.settings)
     dimming = np.stack(model.dimming(catalog.mag, law), axis=1)
     # A sharp parallax would fall between the library's rows unless each fills its step in Mr.

@@ -9,7 +9,8 @@ from dustline.dust.field.layer_moves import move_layers
 from dustline.dust.field.likelihood import Tables
 from dustline.dust.field.pixel_moves import move_pixels
 from dustline.dust.field.prior import FieldPrior
-from dustline.dust.field.walker import walker_of
+from dustline.dust.field.walker import Walker, walker_of
+from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
 
 _MOST_EBV = 1e3  # of a layer that is kept: far past any grid
@@ -93,9 +94,22 @@ class Chains:
             for n, power in enumerate(powers):
                 drawn.distance[c, n // every] = walker.distance[:-1] / self.rows
                 drawn.dust[c, n // every] = np.minimum(walker.dust[:-1], _MOST_EBV)
-                move_pixels(tables, self.prior, walker, power, rng, ln_like[c, n // every])
-                move_layers(tables, self.prior, walker, power, rng)
+                _sweep(tables, self.prior, walker, power, rng, ln_like[c, n // every])
             self.distance[c], self.dust[c] = walker.distance[:-1], walker.dust[:-1]
 
         list(self.each(run, range(count)))
         return drawn, ln_like
+
+
+@kernel
+def _sweep(
+    tables: Tables,
+    prior: FieldPrior,
+    walker: Walker,
+    power: float,
+    rng: np.random.Generator,
+    ln_like: np.ndarray,
+) -> None:
+    """With ln L times `power`. `ln_like` [pixel] gets that of the state before the sweep."""
+    move_pixels(tables, prior, walker, power, rng, ln_like)
+    move_layers(tables, prior, walker, power, rng)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.blocks import PAIRS, add_pairs
 from dustline.kernels.compiler import borrowing, kernel
 from dustline.kernels.maths import f32, log32, u64
+from dustline.kernels.pairs import add_pairs
 
 COLUMN_EBV = 0.2  # the tables' columns are evenly spaced in ln(E + this)
 _TICKS = 64  # E is rounded to so many places in a column, so the least changes cost nothing
@@ -82,9 +82,8 @@ def add_stretch(
             share = f32(min(far, row + 1) - max(near, row)) * tables.density[pixel, row]
             at = first * tables.rows * tables.columns + width * (new // _TICKS) + lanes * row
             factors = share * a, share * (total - a - c), share * c
-            for lane in range(0, tables.reach[pixel, row] if share else 0, PAIRS):
-                ats = at + lane, at + lane + width, at + lane + 2 * width
-                add_pairs(sums, (lane, lanes + lane), tables.values, ats, factors)
+            columns, count = (at, at + width, at + 2 * width), tables.reach[pixel, row]
+            add_pairs(sums, lanes, tables.values, columns, factors, count if share else 0)
 
 
 @kernel

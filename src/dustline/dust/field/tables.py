@@ -9,9 +9,9 @@ import numpy as np
 
 from dustline.dust.field.likelihood import COLUMN_EBV, Tables
 from dustline.dust.scatter import Scatter, scatter_weights
-from dustline.kernels.blocks import BLOCK, PAIRS, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32, shorten, u64
+from dustline.kernels.pairs import LANES
 from dustline.stars.surfaces import Grid, Surfaces
 
 _COLUMN_STEPS = (0.04, 0.12)  # the least and the most; between them it follows the scatter
@@ -35,7 +35,7 @@ def empty_tables(
     stars: Sequence[int], ebv_max: Sequence[float], rows: int, scatter: Scatter, selection: bool
 ) -> Tables:
     """For pixels of so many stars."""
-    first = np.cumsum([0, *(PAIRS * math.ceil(n / PAIRS) for n in stars)])
+    first = np.cumsum([0, *(LANES * math.ceil(n / LANES) for n in stars)])
     step = float(np.clip(scatter.share, *_COLUMN_STEPS))
     # Two columns past the grid's end hold no star, so a profile with stars stays on the grid.
     beyond = f32((np.add(ebv_max, COLUMN_EBV)) * math.exp(2 * step) - COLUMN_EBV)
@@ -72,7 +72,7 @@ def to_listing(grid: Grid, count: int) -> np.ndarray:
 
 def project(surfaces: Surfaces, areas: np.ndarray, rows: int) -> np.ndarray:
     """Σ over E of each surface times `areas` [row or 1, E, k], as [star, row, k and padding]."""
-    padded = np.zeros((*areas.shape[:2], BLOCK * math.ceil(areas.shape[2] / BLOCK)), f32)
+    padded = np.zeros((*areas.shape[:2], LANES * math.ceil(areas.shape[2] / LANES)), f32)
     padded[..., : areas.shape[2]] = areas * f32(surfaces.grid.mu_step)
     out = np.zeros((len(surfaces), rows, padded.shape[2]), f32)
     _project(*surfaces.runs, padded, out)
@@ -89,13 +89,11 @@ def _project(
         for cell in range(first.shape[1]):
             row, count = cell // merged, length[s, cell]
             start = (min(row, len(areas) - 1) * points + first[s, cell]) * width
-            for begin in range(0, width if count else 0, BLOCK):
-                at = (s * rows + row) * width + begin
-                total = add_to_block(zero_block(), f32(1), sums, at)
-                for k in range(count):
-                    own = start + k * width + begin
-                    total = add_to_block(total, values[u64(cursor + k)], shares, own)
-                store_block(total, sums, at)
+            at = u64((s * rows + row) * width)
+            for k in range(count):
+                value, own = values[u64(cursor + k)], u64(start + k * width)
+                for c in range(u64(width)):
+                    sums[at + c] += value * shares[own + c]
             cursor += count
 
 
@@ -116,7 +114,7 @@ def fill(
     absent = np.cumsum(own.max(axis=2) + listed.share, axis=1) < _NEGLIGIBLE
     nearest = absent.sum(axis=1)
     stars = nearest.argsort(kind="stable")
-    tables.reach[pixel] = PAIRS * np.ceil((~absent).sum(axis=0) / PAIRS)
+    tables.reach[pixel] = LANES * np.ceil((~absent).sum(axis=0) / LANES)
     tables.floor[tables.first[pixel] :][: len(stars)] = floor[stars]
     _fill(own, table, *listed[1:], stars, tables.reach[pixel], tables.of_pixel(pixel))
     return stars.argsort()

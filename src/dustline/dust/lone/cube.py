@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dustline.dust.scatter import Blur
-from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, kernel
-from dustline.kernels.maths import f32, shorten, u64
+from dustline.kernels.maths import f32, shorten, u64, widen
 from dustline.stars.surfaces import Surfaces
 
-LANES = BLOCK  # a cube is a multiple of this wide
+LANES = 32  # a cube is a multiple of this wide
 
 
 class Cube(NamedTuple):
@@ -77,31 +76,16 @@ def locate(cube: Cube, ebv: float) -> tuple[np.int32, float]:
 
 
 @borrowing
-def _tap(cube: Cube, row: int, k: int, rows: int, near: float, far: float) -> tuple[int, float]:
-    """Where a segment crosses its k-th row, as from `locate` but in `values`. −1 past its last."""
-    if k >= rows:
-        return -1, f32(0)
-    column, upper = locate(cube, near + (far - near) * (k + 0.5) / rows)
-    return ((row + k) * cube.columns + int(column)) * cube.width, upper
-
-
-@borrowing
 def integrate(
     cube: Cube, row: int, rows: int, near: float, far: float, out: np.ndarray, at: int
 ) -> None:
     """Write to out[at:] each lane's integral along E = near..far over `rows` rows from `row`."""
-    v, width = cube.values, cube.width
-    for k in range(0, rows, 4):  # four rows a pass keep the sum in registers
-        taps = (
-            _tap(cube, row, k, rows, near, far),
-            _tap(cube, row, k + 1, rows, near, far),
-            _tap(cube, row, k + 2, rows, near, far),
-            _tap(cube, row, k + 3, rows, near, far),
-        )
-        for s in range(0, width, BLOCK):
-            total = add_to_block(zero_block(), 1, out, at + s) if k else zero_block()
-            for a, upper in taps:
-                if a >= 0:
-                    total = add_to_block(total, f32(1) - upper, v, a + s)
-                    total = add_to_block(total, upper, v, a + s + width)
-            store_block(total, out, at + s)
+    values, width, start = cube.values, u64(cube.width), u64(at)
+    for s in range(width):
+        out[start + s] = 0
+    for k in range(rows):
+        column, upper = locate(cube, near + (far - near) * (k + 0.5) / rows)
+        below = u64(((row + k) * cube.columns + int(column)) * cube.width)
+        for s in range(width):
+            low, high = widen(values[below + s]), widen(values[below + width + s])
+            out[start + s] += (f32(1) - upper) * low + upper * high

@@ -14,7 +14,7 @@ from dustline.dust.lone.gibbs import Draws, run_chain
 from dustline.dust.lone.likelihood import Sightline, ln_posterior
 from dustline.dust.lone.moves import tuned_scales
 from dustline.dust.priors import Prior
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import inlined, kernel
 from dustline.sampling.ensemble import Chain, Moves, sample
 from dustline.settings import ProfileSettings
 
@@ -50,7 +50,7 @@ def sample_profile(
     return Draws(chain.transpose(1, 0, 2), ln_density.T)
 
 
-@kernel
+@inlined
 def _ln_density(target: _Target, points: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(points)):
         out[n] = ln_posterior(target.sightline, target.prior, points[n])

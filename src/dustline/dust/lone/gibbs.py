@@ -19,8 +19,7 @@ from dustline.dust.lone.moves import (
     shifted_end,
 )
 from dustline.dust.priors import Prior, ln_prior
-from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import borrowing, inlined, kernel
 from dustline.kernels.maths import f32, u64
 
 _MOVES_PER_NODE = 8  # in a sweep
@@ -73,7 +72,7 @@ def run_chain(
     return Draws(draws, ln_posterior)
 
 
-@kernel
+@inlined
 def _start(sightline: Sightline, prior: Prior, x: np.ndarray, rounding_ebv: float) -> _Chain:
     n, lanes = len(prior.mean), sightline.stars.width
     chain = _Chain(
@@ -161,11 +160,10 @@ def _integrate_trial(sightline: Sightline, chain: _Chain, proposal: Proposal, en
             continue
         old, new = chain.slot[k] * lanes, (chain.slot[k] ^ 1) * lanes
         integrate_segment(sightline, k, near, far, parts, new)
-        so_far = trial.integrals if changes else current.integrals
-        for s in range(0, lanes, BLOCK):
-            change = add_to_block(zero_block(), f32(1), parts, new + s)
-            change = add_to_block(change, f32(-1), parts, old + s)
-            store_block(add_to_block(change, 1, so_far, s), trial.integrals, s)
+        if not changes:
+            _copy(current.integrals, trial.integrals)
+        for s in range(u64(lanes)):
+            trial.integrals[s] += parts[u64(new) + s] - parts[u64(old) + s]
         chain.changed[changes] = k
         changes += 1
     return changes
@@ -188,11 +186,11 @@ def _accept(chain: _Chain, proposal: Proposal, end: int, changes: int) -> None:
 def _sum_parts(chain: _Chain, path: _Path) -> None:
     """Set a path's integrals to the sum of the current segments."""
     lanes = len(path.integrals)
-    for s in range(0, lanes, BLOCK):
-        total = zero_block()
-        for k in range(len(chain.slot)):
-            total = add_to_block(total, f32(1), chain.parts, chain.slot[k] * lanes + s)
-        store_block(total, path.integrals, s)
+    for s in range(u64(lanes)):
+        path.integrals[s] = 0
+    for slot in chain.slot:
+        for s in range(u64(lanes)):
+            path.integrals[s] += chain.parts[u64(slot * lanes) + s]
 
 
 @borrowing

@@ -21,7 +21,6 @@ from dustline.catalogs.formats.portions import folder_files
 from dustline.catalogs.read import read_catalog, reading
 from dustline.dust.profile import is_lone
 from dustline.errors import InputError
-from dustline.maps.build.first_run import compile_side_by_side
 from dustline.maps.build.fit import fit_tile
 from dustline.maps.build.kept_columns import KeptColumns
 from dustline.maps.build.merge import Renderer, merge_tiles
@@ -76,8 +75,6 @@ def build_map(
             except BaseException:
                 shutil.rmtree(work.parent, ignore_errors=True)  # nothing in it can be resumed
                 raise
-        if cores > 1:
-            compile_side_by_side(model)
         kept = functools.partial(KeptColumns, sources, model) if keep_columns else None
         fitted = _fit_tiles(tiles, model, cores, bar, keep_columns)
         merge_tiles(tiles, fitted, model.settings, folder, render, sources, kept, warned)

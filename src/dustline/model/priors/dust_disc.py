@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, stdtr
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import f32, log32
 from dustline.model.priors.galaxy import DISTANCE_PC, MU_AXIS, MU_MAX, MU_STEP, Galaxy, cylindrical
 from dustline.settings import Settings
@@ -52,7 +52,7 @@ def disc_prior(settings: Settings, galaxy: Galaxy, l: np.ndarray, b: np.ndarray)
     return EbvPrior(*tables, float(origin), float(shape.ln_sigma), float(shape.degrees))
 
 
-@kernel
+@inlined
 def ln_ebv_prior(prior: EbvPrior, star: int, mu: float, ebv: float) -> float:
     """ln p(E | μ), for an E above its bound."""
     k = np.uint32(np.int32(min(max(f32(mu), f32(0)), f32(MU_MAX)) * f32(1 / MU_STEP) + f32(0.5)))

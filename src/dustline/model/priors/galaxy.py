@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import inlined, kernel
 from dustline.kernels.maths import exp32, f32, log32
 from dustline.settings import Settings
 
@@ -64,7 +64,7 @@ def cylindrical(galaxy: Galaxy, l: float, b: float, distance_pc: np.ndarray) -> 
     return position
 
 
-@kernel
+@inlined
 def densities(galaxy: Galaxy, radius_pc: float, height_pc: float) -> tuple[float, float, float]:
     """Stars in the thin disc, thick disc and halo, in units of the thin disc's at the Sun."""
     g = galaxy
@@ -90,25 +90,25 @@ def distance_prior(galaxy: Galaxy, l: float, b: float) -> np.ndarray:
     return prior / f32((prior.sum() - ends / 2) * MU_STEP)
 
 
-@kernel
+@inlined
 def _normal(x: float, sigma: float) -> float:
     return exp32(f32(x) * f32(x) * f32(-0.5 / sigma**2)) * f32(0.3989422804014327 / sigma)
 
 
-@kernel
+@inlined
 def _disc_centre(galaxy: Galaxy, height_pc: float) -> float:
     decay = exp32(abs(f32(height_pc)) * f32(-1 / galaxy.rise_height_pc))
     return f32(galaxy.disc_mean) + f32(galaxy.midplane_rise) * decay
 
 
-@kernel
+@inlined
 def _disc_spread(galaxy: Galaxy, offset: float) -> float:
     first = _normal(offset, galaxy.disc_sigma)
     second = _normal(offset - f32(galaxy.disc_offset), galaxy.disc_sigma)
     return f32(galaxy.disc_weight) * first + f32(1 - galaxy.disc_weight) * second
 
 
-@kernel
+@inlined
 def halo_metallicity(galaxy: Galaxy, feh: float) -> float:
     """p([Fe/H]) of halo stars."""
     return _normal(feh - galaxy.halo_mean, galaxy.halo_sigma)

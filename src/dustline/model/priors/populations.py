@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import exp32, f32, log32
 from dustline.model.priors.galaxy import DISTANCE_PC, MU_STEP, TINY, Galaxy, cylindrical, densities
 from dustline.settings import Settings
@@ -76,7 +76,7 @@ def load_populations(settings: Settings) -> Populations:
     )
 
 
-@kernel
+@inlined
 def ln_population_table(
     galaxy: Galaxy, populations: Populations, l: float, b: float, feh: np.ndarray
 ) -> np.ndarray:

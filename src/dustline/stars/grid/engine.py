@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel
+from dustline.kernels.compiler import announce_compiling, kernel
 from dustline.kernels.maths import f32
 from dustline.model.extinction import Law
 from dustline.model.library import Library, build_library, ln_priors
@@ -62,6 +62,7 @@ def _fit(
         ],
         dtype=float,
     )
+    announce_compiling(_fit_stars)
     used = _fit_stars(
         photometry,
         np.stack([catalog.l, catalog.b, *parallaxes(catalog, model)], axis=1, dtype=float),

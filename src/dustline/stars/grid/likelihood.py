@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel, stage
+from dustline.kernels.compiler import inlined, stage
 from dustline.kernels.maths import exp32, extremes, f32, log32
 from dustline.model.surveys.survey import Selection
 
@@ -47,7 +47,7 @@ class Solved(NamedTuple):
     law: Split  # of a change in R_V by that σ, behind E = 1
 
 
-@kernel
+@inlined
 def covariance(precision: np.ndarray, extinction: np.ndarray) -> tuple[Covariance, float]:
     """The covariance of (μ, E) at a fixed template, and ln of the area under its Gaussian."""
     ones = first = second = 0.0
@@ -60,7 +60,7 @@ def covariance(precision: np.ndarray, extinction: np.ndarray) -> tuple[Covarianc
     return inverse, math.log(2 * math.pi) - 0.5 * math.log(determinant)
 
 
-@kernel
+@inlined
 def _split(
     change: np.ndarray, precision: np.ndarray, extinction: np.ndarray, spread: Covariance
 ) -> Split:
@@ -70,7 +70,7 @@ def _split(
     return Split(mu, ebv, rest, (precision * rest * rest).sum())
 
 
-@kernel
+@inlined
 def softplus(x: float) -> float:
     """ln(1 + eˣ), which is −ln of the completeness x widths past its midpoint."""
     return max(f32(x), f32(0)) + log32(f32(1) + exp32(-abs(f32(x))))
@@ -145,7 +145,7 @@ def solve_templates(
     return solved, constant + ln_area
 
 
-@kernel
+@inlined
 def _follow_law(solved: Solved, bent: Split) -> None:
     """Take from μ and E what they mimic of the term in E², and of the star's likeliest R_V."""
     mu, ebv, ln_like, _, score, law = solved
@@ -217,7 +217,7 @@ def _least_squares(
     return end
 
 
-@kernel
+@inlined
 def _narrow(solved: Solved) -> Solved:
     """Put each template at one point along its wide Gaussian, with a narrow one about it.
 
@@ -236,7 +236,7 @@ def _narrow(solved: Solved) -> Solved:
     return Solved(mu, ebv, ln_like, narrow, law_score, law)
 
 
-@kernel
+@inlined
 def _selected_mode(
     mag: float, err: float, midpoint: float, selection: Selection
 ) -> tuple[float, float]:
@@ -252,7 +252,7 @@ def _selected_mode(
     return (low + high) / 2, missed
 
 
-@kernel
+@inlined
 def _select_any_band(
     midpoint: np.ndarray,
     easiest: int,

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from dustline.kernels.blocks import BLOCK, add_to_block, store_block, zero_block
 from dustline.kernels.compiler import borrowing, stage
 from dustline.kernels.maths import extremes, f32, u64
 from dustline.stars.grid.summary import gaussian_taps
@@ -54,22 +53,22 @@ def paint(
     # Flat, with unsigned indices and room on both sides of each row, so that the loops vectorise.
     pad = len(across) + min(2 * math.ceil(abs(slant) * rows_out), grid.ebv_points) + 2
     width = columns + 2 * pad
-    blurred = np.zeros(rows * width + BLOCK, f32)
-    padded = np.zeros(columns + 2 * len(across) + BLOCK, f32)
+    blurred = np.zeros(rows * width, f32)
+    padded = np.zeros(columns + 2 * len(across), f32)
     starts = np.empty(max(len(across), len(slanted)), np.int64)
     for j in range(len(across)):
         starts[j] = j
     for i in range(rows):
         run = np.int64(high[i]) - low[i]
         if run > 0:
-            for k in range(u64(run + len(across) + BLOCK)):
+            for k in range(u64(run + len(across))):
                 padded[u64(len(across) - 1) + k] = (
                     centres[i, u64(low[i]) + k] if k < u64(run) else 0
                 )
             at = i * width + pad + low[i]
             _convolve(blurred, at, run + len(across) - 1, padded, starts, across, len(across))
 
-    line, used, taps = np.empty(grid.ebv_points + BLOCK, f32), 0, np.empty(len(slanted), f32)
+    line, used, taps = np.empty(grid.ebv_points, f32), 0, np.empty(len(slanted), f32)
     origins = np.empty(len(slanted), np.int64)
     for row in range(grid.mu_cells):
         start, end, count = grid.ebv_points, 0, 0
@@ -106,12 +105,10 @@ def _convolve(
     taps: np.ndarray,
     count: int,
 ) -> None:
-    """Write to target[at:] the sum of the first `count` taps, each times the source from its start.
-
-    Both arrays need room for `length` to be rounded up to whole blocks.
-    """
-    for k in range(0, length, BLOCK):
-        total = zero_block()
-        for j in range(count):
-            total = add_to_block(total, taps[j], source, starts[j] + k)
-        store_block(total, target, at + k)
+    """target[at:][:length] = Σⱼ taps[j] · source[starts[j]:][:length], over j below `count`."""
+    for k in range(u64(max(length, 0))):
+        target[u64(at) + k] = 0
+    for j in range(count):
+        tap, start = taps[j], u64(starts[j])
+        for k in range(u64(length)):
+            target[u64(at) + k] += tap * source[start + k]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import borrowing, kernel, stage
+from dustline.kernels.compiler import borrowing, inlined, stage
 from dustline.kernels.histograms import quantiles
 from dustline.kernels.maths import exp32, extremes, f32
 from dustline.model.library import Library
@@ -18,7 +18,7 @@ COARSE_CELLS = (14, 40)
 COARSE_MU, COARSE_EBV_EDGES = np.arange(14) + 5.5, 0.4 * np.expm1(0.07 * np.arange(41))
 
 
-@kernel
+@inlined
 def summarise(
     mixture: Mixture, library: Library, ebv_min: float, shares: np.ndarray, out: np.ndarray
 ) -> tuple[float, float]:
@@ -39,7 +39,7 @@ def summarise(
     return min(giant, 1.0), min(hot, 1.0)
 
 
-@kernel
+@inlined
 def add_coarse_scores(mixture: Mixture, law_score: np.ndarray, out: np.ndarray) -> None:
     """Add to `out` [2, *COARSE_CELLS] the posterior's mass, and that times the law's score."""
     for k, t in enumerate(mixture.template):
@@ -58,22 +58,18 @@ def _binned(
     quantiles(_histogram(centre, mass, low, high, step), low, step, shares, out)
 
 
-@kernel
+@inlined
 def _histogram(
     centre: np.ndarray, mass: np.ndarray, first: float, last: float, step: float
 ) -> np.ndarray:
     """The mass in cells that are centred on `first`, `first + step`, and so on past `last`."""
-    cell, origin, rate = np.empty(len(centre), np.uint32), f32(first), f32(1 / step)
+    sums, origin, rate = np.zeros(int((last - first) / step) + 3, f32), f32(first), f32(1 / step)
     for k in range(len(centre)):
-        cell[k] = np.int32((centre[k] - origin) * rate + f32(0.5))
-    # Neighbours often fall in one cell. With four sums for it, no addition waits for the last.
-    sums = np.zeros((int((last - first) / step) + 3, 4), f32)
-    for k in range(np.uint64(len(mass))):
-        sums[cell[k], k & np.uint64(3)] += mass[k]
-    return sums[:, 0] + sums[:, 1] + sums[:, 2] + sums[:, 3]
+        sums[np.uint32(np.int32((centre[k] - origin) * rate + f32(0.5)))] += mass[k]
+    return sums
 
 
-@kernel
+@inlined
 def gaussian_taps(variance: float, sigmas: float) -> np.ndarray:
     """A symmetric kernel that sums to 1 and has this variance in cells, however small."""
     if variance <= 0.0:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import kernel, stage
+from dustline.kernels.compiler import inlined, stage
 from dustline.kernels.maths import exp32, extremes, f32, log32
 from dustline.model.library import Library
 from dustline.model.priors.galaxy import MU_MAX, MU_STEP
@@ -31,18 +31,18 @@ class Mixture(NamedTuple):
     ln_total: float
 
 
-@kernel
+@inlined
 def _parallax_at(mu: float) -> float:
     return f32(100) * exp32(_LN_PARALLAX_PER_MAG * mu)
 
 
-@kernel
+@inlined
 def _mills_ratio(x: float) -> float:
     """(1 − Φ(x)) / φ(x) for x ≥ 0, to 0.3% (Börjesson & Sundberg 1979)."""
     return f32(1) / (f32(0.661) * x + f32(0.339) * np.sqrt(x * x + f32(5.51)))
 
 
-@kernel
+@inlined
 def _shortlist(
     solved: Solved,
     spread: Covariance,
@@ -83,7 +83,7 @@ def _shortlist(
     return cell[:kept], cost[:kept] >= f32(_MINOR)
 
 
-@kernel
+@inlined
 def _apply_parallax(
     mu: np.ndarray,
     ln_mass: np.ndarray,
@@ -118,7 +118,7 @@ def _apply_parallax(
         mu[k] = peak[k]
 
 
-@kernel
+@inlined
 def _mean_covariance(
     ln_mass: np.ndarray,
     ebv: np.ndarray,
