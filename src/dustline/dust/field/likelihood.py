@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dustline.kernels.compiler import borrowing, kernel
-from dustline.kernels.maths import f32, log32, u64
-from dustline.kernels.pairs import add_pairs
+from dustline.kernels.maths import f32, float_from_bits, log32, u64
 
+LANES = 16  # stars are laid out in whole groups of this many, so that loops over them vectorise
 COLUMN_EBV = 0.2  # the tables' columns are evenly spaced in ln(E + this)
 _TICKS = 64  # E is rounded to so many places in a column, so the least changes cost nothing
 _FEWEST_LISTED = f32(1e-12)
@@ -83,7 +83,29 @@ def add_stretch(
             at = first * tables.rows * tables.columns + width * (new // _TICKS) + lanes * row
             factors = share * a, share * (total - a - c), share * c
             columns, count = (at, at + width, at + 2 * width), tables.reach[pixel, row]
-            add_pairs(sums, lanes, tables.values, columns, factors, count if share else 0)
+            _add_columns(sums, lanes, tables.values, columns, factors, count if share else 0)
+
+
+@borrowing
+def _add_columns(
+    sums: np.ndarray, lanes: int, values: np.ndarray, starts: tuple, factors: tuple, count: int
+) -> None:
+    """For the first `count` stars, add three weighted columns to the sums of S and of D."""
+    (a, b, c), (x, y, z) = starts, factors
+    for i in range(u64(count // LANES * LANES)):
+        p, q, r = values[u64(a) + i], values[u64(b) + i], values[u64(c) + i]
+        sums[i] += x * _lower_half(p) + y * _lower_half(q) + z * _lower_half(r)
+        sums[u64(lanes) + i] += x * _upper_half(p) + y * _upper_half(q) + z * _upper_half(r)
+
+
+@borrowing
+def _lower_half(pair: int) -> float:
+    return float_from_bits(pair << 16)
+
+
+@borrowing
+def _upper_half(pair: int) -> float:
+    return float_from_bits(pair & 0xFFFF0000)
 
 
 @kernel

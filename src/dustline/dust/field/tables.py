@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.field.likelihood import COLUMN_EBV, Tables
+from dustline.dust.field.likelihood import COLUMN_EBV, LANES, Tables
 from dustline.dust.scatter import Scatter, scatter_weights
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32, shorten, u64
-from dustline.kernels.pairs import LANES
 from dustline.stars.surfaces import Grid, Surfaces
 
 _COLUMN_STEPS = (0.04, 0.12)  # the least and the most; between them it follows the scatter
@@ -83,17 +82,16 @@ def project(surfaces: Surfaces, areas: np.ndarray, rows: int) -> np.ndarray:
 def _project(
     first: np.ndarray, length: np.ndarray, values: np.ndarray, areas: np.ndarray, out: np.ndarray
 ) -> None:
-    (stars, rows, width), points = out.shape, areas.shape[1]
-    merged, cursor, shares, sums = first.shape[1] // rows, 0, areas.ravel(), out.ravel()
-    for s in range(stars):
+    stars, rows, width = out.shape
+    cells_per_row, cursor = first.shape[1] // rows, 0
+    for star in range(stars):
         for cell in range(first.shape[1]):
-            row, count = cell // merged, length[s, cell]
-            start = (min(row, len(areas) - 1) * points + first[s, cell]) * width
-            at = u64((s * rows + row) * width)
+            row, start, count = cell // cells_per_row, first[star, cell], length[star, cell]
+            shares, sums = areas[min(row, len(areas) - 1)], out[star, row]
             for k in range(count):
-                value, own = values[u64(cursor + k)], u64(start + k * width)
-                for c in range(u64(width)):
-                    sums[at + c] += value * shares[own + c]
+                value = values[u64(cursor + k)]
+                for column in range(u64(width)):
+                    sums[column] += value * shares[u64(start + k), column]
             cursor += count
 
 
