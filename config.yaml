@@ -1,6 +1,7 @@
-# dustline's settings and their defaults, as src/dustline/settings.py defines them.
+# dustline's settings and their defaults, as src/dustline/settings/ defines them.
 # Change one with `dustline ... --set key.path=value` or `./run --config ...`.
-# Section numbers are those of Green et al. (2014).
+# Section numbers are those of Green et al. (2014), and docs/model.md has other sources.
+# A value with no source in either place is our own choice.
 
 survey: auto                 # by the columns; or shipped surveys and survey files, joined by +
 survey_settings: {}          # replaces entries of the survey file, e.g. {selection: {forced: true}}
@@ -18,8 +19,8 @@ detection: measured          # which magnitude decides if a band is detected: me
 
 parallax:                    # a Gaussian likelihood in parallax
   use: true                  # whether a catalogue's parallaxes are used
-  zero_point_mas: 0.0        # subtracted from each parallax
-  gaia_zero_point: true      # Gaia's get their own or their release's, unless the one above is set
+  zero_point_mas: null       # subtracted from each parallax, in place of Gaia's
+  gaia_zero_point: true      # correct Gaia's parallaxes (Lindegren et al. 2021), if no zero point is given
   max_ruwe: 1.4              # a Gaia parallax of higher RUWE is not used
   counts_as_band: true       # a parallax counts towards min_bands
   star_sigmas: 5.0           # a parallax or proper motion of so many sigma overrules a test for galaxies
@@ -29,6 +30,8 @@ galaxy:                      # the density of stars: §4.2.1, Table 1
   sun_height_pc: 25.0        # its height above the plane
   thin_length_pc: 2150.0     # scale length of the thin disc
   thin_height_pc: 245.0      # its scale height
+  thin_heights: [0.25, 0.4, 0.7, 1.0, 1.35]  # times that, at ages up to 0.15, 1, 3, 6 and 10 Gyr
+  thin_lengths: [1.5, 1.4, 1.25, 1.1, 1.0]  # times thin_length_pc, at those ages
   star_formation_gyr: 8.0    # its birth rate falls by e in this time
   thick_length_pc: 3261.0    # scale length of the thick disc
   thick_height_pc: 743.0     # its scale height
@@ -48,6 +51,8 @@ metallicity:                 # its prior: §4.2.2, Table 2
   midplane_rise: 0.8         # how much richer the disc is in the plane
   rise_height_pc: 500.0      # the scale height of that rise
   gradient_per_kpc: -0.06    # of the thin disc, outwards
+  gradient_range_kpc: [-4.0, 6.0]  # from the Sun's radius; it levels off beyond
+  thin_widths: [0.5, 0.6, 0.7, 0.85, 1.0]  # times the disc's width, at the ages of galaxy.thin_heights
   halo_mean: -1.46           # [Fe/H] of the halo
   halo_sigma: 0.3            # its width
   cluster_mean: null         # one Gaussian at every distance, in place of the disc and halo
@@ -69,11 +74,15 @@ population:                  # docs/model.md cites the sizes
 
 extinction:                  # how dust dims each band
   law: filters               # Fitzpatrick's through each filter, or the paper's one number for each band
-  r_v_mean: 3.3              # of the prior on a region's R_V
+  r_v_mean: 3.3              # of the prior on a region's R_V (Schlafly et al. 2016)
   r_v_sigma: 0.2             # its width
   star_sigma: 0.1            # a star's R_V scatters by this about its region's
   nside: 64                  # of the cells that each have one R_V in a map
   stars: 600                 # the most stars that measure a cell's R_V
+  fewest_stars: 20           # a cell with fewer keeps the prior
+  precise_mag: 0.05          # stars with the most bands this precise are taken first
+  outlier_evidence: 10.0     # a source this far below ln Z_max counts half
+  useful_error: [1.0, 1.5]   # times r_v_sigma: over this range of its error, a measured R_V fades out
   zero_point_error: 0.01     # mag in each band, allowed for in R_V's error
 
 ebv_prior:                   # in `stars`: a broad prior on E about that of profile.disc
@@ -89,7 +98,10 @@ grid:                        # the surface p(mu, E) of each star
   ebv_min: 0.0               # also the bound of the prior on E; may be below 0 (§6.2)
   ebv_max: 5.0               # the largest E
   ebv_step: 0.01             # the step in E
-  deepen: true               # a map doubles an ebv_max of 5 in the pixels whose stars reach it
+  deepen: true               # a map doubles ebv_max in the pixels whose stars reach it
+  edge: 0.95                 # an E above this share of ebv_max is at the edge
+  edge_stars: 3              # a pixel's stars reach ebv_max if so many are at the edge
+  edge_star_share: 0.02      # and they are at least this share of its stars
 
 mcmc:                        # the per-star sampler of §5.1 and Appendix A
   runs: 4                    # independent ones for each star
@@ -107,19 +119,29 @@ profile:                     # reddening along a sightline: §5.3
   segments: 30               # steps in distance
   chains: 4                  # independent ones for each pixel
   samples: 100               # stored for each pixel
-  min_ess: 50.0              # effective samples, at each node with stars from mu = 6 to 16
+  judged_mu: [6.0, 16.0]     # convergence is judged at the nodes with stars in this range
+  min_ess: 50.0              # the fewest effective samples at each of them
   max_r_hat: 1.1             # the largest R-hat allowed there
   burn_in_sweeps: 144        # of each chain, before any is kept
   min_sweeps: 100            # then at least this many
   max_sweeps: 1600           # and at most this many, until they have converged
+  stars_in_front: 2          # of the near end of a pixel's reliable range
+  stars_behind: 5            # and behind its far end
   selection: true            # normalise the likelihood for the stars that dust hides
   density_sigma: 1.0         # with it, the share by which the density of stars may be off
+  density_step_mag: 1.5      # between the knots of that correction
+  density_last_stars: 0.5    # it fades to 0 where fewer stars lie behind
   scatter_floor: 0.02        # mag by which a star's E scatters about the profile's
   scatter_share: 0.15        # and, in quadrature, this share of it
   scatter_range: 4.0         # a pixel may take this many times more or less
   hole_share: 0.02           # of the area has any E below the profile's
   outlier_share: 0.03        # of the stars do not follow the profile
   outlier_evidence: 7.0      # this far below ln Z_max, a source is as likely no star
+  outlier_multiples: [0.01, 0.05, 0.25, 1.0, 2.5, 6.0]  # of hole_share and outlier_share, that a pixel may take
+  outlier_unnoticed: 0.3     # times outlier_share: bad measurements that look like good stars
+  outlier_parallax_mas: 5.0  # the range of the parallax of a non-star
+  outlier_discount: 3.0      # `stars --dust` divides outlier_share by this
+  least_on_grid: 0.9         # a star with less of its posterior on the grid keeps its own mu and E
   prior: disc                # disc, or uniform: alike in every segment
   ln_increment_mean: -4.0    # of the uniform prior
   ln_increment_sigma: 2.0    # its width
@@ -135,12 +157,31 @@ profile:                     # reddening along a sightline: §5.3
     median_share: 0.2        # the median increment over the smooth disc's
     median_floor: 1.0e-06    # mag; reached some 1.5 kpc from the plane
     ln_sigma: 2.5            # the width of ln of an increment
+  listing:                   # how the selection term infers a catalogue's limits from its stars
+    fewest_stars: 32         # fewer show neither a required band nor a cut in magnitude
+    missing_share: 0.02      # a band is required if no more stars lack it
+    depth_percentile: 90.0   # a band is at least as deep as this percentile of its magnitudes
+    magnitude_cut_ratio: 0.7  # a band was cut if its last 10% span less than this times the next 40%
+    magnitude_cut_width: 0.07  # mag by which such a cut is softened
+    colour_cut_ratio: 0.6666666666666666  # a colour was cut if its last N stars span less than this times the next 3 N
+    colour_cut_stars: 16     # the least N; else it is the square root of the stars
+    colour_cut_share: 0.9    # of the stars must have that colour
+    colour_cut_width: 0.03   # mag by which such a cut is softened
+    leak: 0.01               # of the stars pass any limit
+    floor: 0.01              # no dust lowers D below this share of its mean over E
+    redness: 0.3             # of the star whose extinction stands for all: a G dwarf
+  step:                      # the single step of `dustline cloud`
+    foreground_ebv: 0.1      # the mean of the exponential prior on the foreground
+    shallow_ebv: 0.03        # the prior is flat in ln(depth + this); less is no step
+    warning_probability: 0.16  # a doubt this likely draws a warning
+    max_sigmas: 3.0          # and so does a free profile this far from the step
 
 field:                       # the prior that ties a map's pixels together
   layers: 16                 # of dust, each at a distance of its own
   ln_sigma: 0.9              # by which ln of a layer's dust usually varies on the sky
   length_deg: 1.0            # over which it is correlated
   degrees: 4.0               # of freedom: the fewer, the more that sigma varies by layer
+  converged_percent: 95.0    # of a patch's pixels; the last few would take as long again
   patch_stars: 16000         # the most usable rows of a patch, which is fitted as a whole
 
 map:                         # pixels and tiles
@@ -168,6 +209,19 @@ cluster:                     # `dustline cluster`
   stars: 1000                # the most that measure what the members share
   parallax_floor_mas: 0.011  # the error that its parallaxes share (Vasiliev & Baumgardt 2021)
   feh_error: 0.15            # the templates' in its [Fe/H]
+  fewest_members: 10         # fewer candidates are refused, and fewer members warned of
+  max_depth: 0.1             # over its distance: a deeper group draws a warning
+  priors:                    # all are broad
+    logit_share_sigma: 3.0   # of a Gaussian in the logit of the members' share
+    ln_spread: [-3.0, 1.5]   # mean and sigma of ln of the members' spread in E
+    ln_depth: [-4.5, 1.0]    # and of ln of its depth over its distance
+    dust_sigma: [0.04, 1.5]  # median and ln sigma of the dust's variation in E
+    dust_length_deg: [0.3, 1.0]  # likewise, of its correlation length
+    trend_sigma: [0.03, 0.7]  # of the templates' error in E, by type of star
+    star_sigma: [0.02, 1.0]  # of one star's own departure in E
+    error_factor: [0.7, 0.5]  # of a factor on the stars' errors
+    trend_mag: 1.5           # the error by type is correlated over this
+    degrees: 4.0             # of Student's t for a star's E: binaries lie far out
 
 calibration:                 # the shipped fits; `./run calibration` rebuilds them from the data
   main_sequence:             # Ivezić et al. (2008), lowest power first

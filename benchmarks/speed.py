@@ -20,7 +20,7 @@ from common import (
     print_row,
 )
 
-from dustline.dust.judging import JUDGED_MU
+from dustline.dust.convergence import judged_nodes
 from dustline.dust.profile import Profile, fit_profile
 from dustline.model.mocks import as_catalog
 from dustline.model.photometry import Catalog
@@ -56,7 +56,7 @@ def profile_row(model: Model, seeds: int) -> tuple[float, float, float, float, s
     catalog, rng = sightline(model), np.random.default_rng(0)
     fits = infer_stars(catalog, model, keep_surfaces=True)
     mu = fit_profile(catalog, fits, model, rng).mu
-    judged = (mu >= JUDGED_MU[0]) & (mu <= JUDGED_MU[1])
+    judged = judged_nodes(mu, model.settings.profile)
     profiles: list[Profile] = []
 
     def fit_all() -> None:

@@ -111,7 +111,7 @@ OWN_FILES = [literal(name) for name in SURVEYS if not is_shipped(name)] + [
 ]
 OWN_FILES += map(literal, band_files(PAPER["survey"], PAPER["survey_settings"]))
 BASE_CODE = helpers("job.py") + library(
-    "errors.py", "files.py", "percentiles.py", "schema.py", "settings.py", "kernels/*"
+    "errors.py", "files.py", "percentiles.py", "schema.py", "settings/*", "kernels/*"
 )
 MODEL_CODE = BASE_CODE + library("model/**/*") + OWN_FILES
 CATALOG_CODE = MODEL_CODE + library("catalogs/**/*")

@@ -27,30 +27,30 @@ def test_vector_maths_agrees_with_numpy(x, y, values):
     assert ends == (min(values), max(values))
 
 
-def test_the_cache_is_used_until_an_imported_kernel_changes(tmp_path, monkeypatch):
+HEAD = "import numpy as np\nfrom dustline.kernels.compiler import inlined, kernel\n"
+# What another file holds, how a kernel's file imports it, and how the kernel uses it.
+USES = [
+    ("@kernel\ndef f(): return {}", "from inner{} import f", "f()"),
+    ("@inlined\ndef f(): return {}", "from inner{} import f", "f()"),
+    ("@inlined\ndef f(): return {}", "import inner{} as inner", "inner.f()"),
+    ("STEP = {}", "from inner{} import STEP", "STEP"),
+    ("STEP = np.float32({})", "from inner{} import STEP", "STEP"),
+    ("STEP = np.array({}.0)", "from inner{} import STEP", "STEP"),
+]
+
+
+def test_the_cache_is_used_until_something_in_another_file_changes(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    head = "from dustline.kernels.compiler import kernel\n"
-    (tmp_path / "outer.py").write_text(f"{head}from inner import f\n@kernel\ndef g(): return f()")
+    code = ""
+    for k, (_, imports, use) in enumerate(USES):
+        outer = f"{HEAD}{imports.format(k)}\n@kernel\ndef g(): return {use} * 1.0"
+        (tmp_path / f"outer{k}.py").write_text(outer)
+        code += f"from outer{k} import g; print((g(), len(g.stats.cache_hits)));"
 
-    def run(value):
-        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef f(): return {value}")
-        code = "from outer import g; print(g(), len(g.stats.cache_hits))"
-        return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path).split()
+    def results_and_hits(value):
+        for k, (inner, _, _) in enumerate(USES):
+            (tmp_path / f"inner{k}.py").write_text(HEAD + inner.format(value))
+        said = subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True)
+        return set(said.splitlines())
 
-    assert [run(1), run(1), run(2)] == [[b"1", b"0"], [b"1", b"1"], [b"2", b"0"]]
-
-
-@pytest.mark.parametrize("constant", ["{}", "np.float32({})", "np.array({}.0)"])
-def test_the_cache_notices_a_constant_in_another_file(constant, tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    (tmp_path / "outer.py").write_text(
-        "from dustline.kernels.compiler import kernel\nfrom inner import STEP\n"
-        "@kernel\ndef g(): return STEP * 1.0"
-    )
-
-    def run(value):
-        (tmp_path / "inner.py").write_text(f"import numpy as np\nSTEP = {constant.format(value)}")
-        command = [sys.executable, "-B", "-c", "from outer import g; print(g())"]
-        return float(subprocess.check_output(command, cwd=tmp_path))
-
-    assert [run(1), run(2)] == [1, 2]
+    assert [results_and_hits(x) for x in (1, 1, 2)] == [{"(1.0, 0)"}, {"(1.0, 1)"}, {"(2.0, 0)"}]

@@ -2,7 +2,8 @@ import pytest
 
 from dustline.errors import InputError
 from dustline.schema import merge
-from dustline.settings import WORKFLOW_DIR, config_text, load_settings, parse_assignments
+from dustline.settings import WORKFLOW_DIR, load_settings, parse_assignments
+from dustline.settings.__main__ import config_text
 
 
 def test_settings_lie_over_the_preset_which_lies_over_the_defaults():
@@ -34,6 +35,10 @@ def test_assignments_are_typed():
         ({"evidence_cut": "20"}, "evidence_cut must be a valid number"),
         ({"grid.mu_max": 3}, "mu_max must be greater"),
         ({"catalog": [1]}, "catalog: give a path"),
+        ({"profile.judged_mu": [16, 6]}, "judged_mu: give the values in rising order"),
+        ({"profile.outlier_multiples": [1, 2]}, "below and above 1"),
+        ({"galaxy.thin_heights": [1, 2]}, "galaxy.thin_heights must have at least 5"),
+        ({"cluster.priors.ln_depth": [1, 0]}, "a sigma above 0"),
         ({"profile": 3}, "profile"),
     ],
 )
@@ -46,6 +51,21 @@ def test_config_yaml_is_what_the_settings_write():
     written = (WORKFLOW_DIR / "config.yaml").read_text(encoding="utf-8")
     assert written == config_text(), "run: python -m dustline.settings > config.yaml"
     assert load_settings() == type(load_settings())()
+
+
+def leaves(document, prefix=""):
+    for name, value in document.items():
+        if isinstance(value, dict) and value:
+            yield from leaves(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+@pytest.mark.parametrize("preset", [None, "paper"])
+def test_setting_a_key_to_its_default_changes_nothing(preset):
+    defaults = load_settings(preset)
+    for name, value in leaves(defaults.as_dict()):
+        assert load_settings(preset, {name: value}) == defaults, name
 
 
 def test_a_count_may_be_written_as_a_float():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dustline.dust.judging import shortfall_of
+from dustline.dust.convergence import shortfall_of
 from dustline.dust.lone.chains import Chains, ln_mode_weights
 from dustline.dust.lone.cube import LANES, pack
 from dustline.dust.lone.gibbs import Draws

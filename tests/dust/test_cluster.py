@@ -89,6 +89,7 @@ def test_a_member_is_left_out_of_its_own_e():
             place,
             np.arange(80),
             sky.Members(place, 0 * ebv, ebv + x * np.eye(80)[0], 0 * ebv + 0.02**2),
+            load_settings().cluster.priors,
         )[0][0]
         for x in (0, 0.04)
     ]

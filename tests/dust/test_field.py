@@ -23,6 +23,7 @@ from validation.mocks import fit, scattered, without_systematics
 
 PLACES = np.array([[90, 10], [90.3, 10], [90, 11.0]])
 CENTRES, WIDTHS = healpy.ang2vec(*PLACES.T, lonlat=True), np.array([0.2, 0.2, 0.4])
+LISTING = load_settings().profile.listing
 FEW_LAYERS = {
     "field.layers": 5,
     "profile": {"prior": "uniform", "ln_increment_mean": -2.5, "ln_increment_sigma": 1},
@@ -73,7 +74,7 @@ def test_only_a_chain_far_behind_most_is_restarted(default_model, monkeypatch, l
     chains = Chains(prior, 5, 4, np.random.default_rng(0))
     before, ln_like = chains.layers, np.tile(np.reshape(ln_like, (4, 1, 1)), (1, 16, 1))
     monkeypatch.setattr(chains, "advance", lambda *_: (None, ln_like))
-    chains.settle(None, np.ones(16))
+    chains.advance_and_restart(None, np.ones(16))
     for now, then in zip(chains.layers, before, strict=True):
         np.testing.assert_array_equal(now, then[sources])
 
@@ -111,14 +112,19 @@ def test_behind_the_last_stars_the_profile_returns_to_the_prior(default_model):
     assert profile.reliable[1] < 10.5 and stats.ks_2samp(*rises).statistic < 0.15
 
 
+@pytest.fixture(scope="module")
+def uncut(default_model):
+    return with_parallaxes(default_model, clouds([(8, 0.4)], 0.05), 1000)
+
+
 @given(st.integers(0, 3), st.floats(15, 60), st.booleans())
-def test_a_cut_in_colour_is_found(default_model, band, percent, blue):
-    catalog = with_parallaxes(default_model, clouds([(8, 0.4)], 0.05), 1000)
-    assert colour_cuts(catalog) == []
+def test_a_cut_in_colour_is_found(uncut, band, percent, blue):
+    catalog = uncut
+    assert colour_cuts(catalog, LISTING) == []
     one, other = (band + 1, band) if blue else (band, band + 1)
     colour = catalog.mag[:, one] - catalog.mag[:, other]
     most = np.nanpercentile(colour, 100 - percent)
-    found = {cut[:2]: cut.most for cut in colour_cuts(catalog[colour <= most])}
+    found = {cut[:2]: cut.most for cut in colour_cuts(catalog[colour <= most], LISTING)}
     assert found[one, other] == pytest.approx(most, abs=0.02)
 
 
@@ -127,7 +133,7 @@ def test_a_cut_in_a_rebuilt_colour_counts_once(default_model):
     colour = np.random.default_rng(0).normal(1.3, 0.3, 500)
     mag = 17 + colour[:, None] * [0.4, 0, -0.6, np.nan, np.nan]
     catalog = replace(catalog, mag=mag, rebuilt=np.ones(500, bool))
-    assert [cut[:2] for cut in colour_cuts(catalog[colour > 1.2])] == [(2, 0)]
+    assert [cut[:2] for cut in colour_cuts(catalog[colour > 1.2], LISTING)] == [(2, 0)]
 
 
 def test_a_cut_in_colour_is_allowed_for(default_model, monkeypatch):
@@ -140,7 +146,7 @@ def test_a_cut_in_colour_is_allowed_for(default_model, monkeypatch):
         return np.interp(profile.reliable[1], profile.mu, profile.best) - 0.4
 
     allowed_for = far_error()
-    monkeypatch.setattr("dustline.dust.field.listing.colour_cuts", lambda _: [])
+    monkeypatch.setattr("dustline.dust.field.listing.colour_cuts", lambda *_: [])
     assert abs(allowed_for) < 0.05 < far_error()
 
 
@@ -163,8 +169,8 @@ def test_the_reliable_range_does_not_pass_the_last_stars(default_model):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_star_in_front_of_the_grid_spoils_nothing(default_model):
-    """It is the 65th, and so alone in the last of its tables' blocks."""
+def test_a_star_in_front_of_the_grid_does_no_harm(default_model):
+    """It is the 65th, and so alone in the last group of lanes."""
     catalog = with_parallaxes(default_model, clouds([(8, 0.4)]), 65)
     catalog.parallax[0] = 60
     profile = fit(catalog, default_model, np.random.default_rng(0))

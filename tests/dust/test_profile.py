@@ -13,9 +13,9 @@ from scipy import stats
 from dustline.dust.lone.chains import Chains
 from dustline.dust.lone.cube import pack
 from dustline.dust.lone.likelihood import lay_out
-from dustline.dust.pixel import fit_pixel
+from dustline.dust.pixel import fit_pixel, fit_stars
 from dustline.dust.priors import increment_prior, nodes_of
-from dustline.dust.profile import fit_profile
+from dustline.dust.profile import fit_profile, fit_profiles
 from dustline.dust.scatter import Patchiness, scatter_blur, scatter_of
 from dustline.dust.stars import usable_stars
 from dustline.model.mocks import as_catalog, clouds, draw_stars
@@ -111,6 +111,26 @@ def test_a_few_stars_that_lack_any_bands_give_a_profile(lacking):
     assert np.isfinite(fitted.columns["mu_map_50"]).all()
 
 
+@pytest.mark.parametrize("ebv_max", [1.0, 5.0])
+@pytest.mark.parametrize("deepen", [False, True])
+def test_the_grid_deepens_by_its_setting_alone(default_model, ebv_max, deepen):
+    model = load_model(load_settings(None, {"grid": {"ebv_max": ebv_max, "deepen": deepen}}))
+    catalog = mock(default_model, clouds([(1, 1.1 * ebv_max)]), 100, l=30, b=0)
+    assert fit_stars(catalog, model).surfaces.grid.ebv[-1] == pytest.approx(ebv_max * (1 + deepen))
+
+
+@pytest.mark.parametrize("pixels", [1, 2])
+@pytest.mark.parametrize("neighbours", [False, True])
+def test_the_settings_choose_the_sampler_whatever_the_number_of_pixels(pixels, neighbours, rng):
+    """A lone profile rises in every step, while a field has fewer layers than steps."""
+    short = {"profile.max_sweeps": 8, "profile.burn_in_sweeps": 6, "map.neighbours": neighbours}
+    model = load_model(load_settings("paper", short))
+    catalogs = [mock(model, clouds([(8.5, 0.5)]), 10, l=90 + k) for k in range(pixels)]
+    patch = [usable_stars(x, fit_stars(x, model))._replace(width_deg=0.2) for x in catalogs]
+    (profile,) = fit_profiles(patch, 1, model, rng)
+    assert (np.diff(profile.samples) > 0).all() == (not neighbours)
+
+
 def test_short_chains_are_flagged(rng):
     model = model_with(min_sweeps=8, max_sweeps=8)
     assert not fit(mock(model, clouds([(8.5, 0.5)])), model, rng).converged
@@ -127,23 +147,16 @@ def test_deep_dust_is_found_or_the_pixel_says_that_it_is_off_the_grid(
     )
 
 
-TOO_LOW = pytest.mark.xfail(strict=True, reason="the stars' density takes up a part of the dust")
-
-
-@pytest.mark.parametrize("depth", [3, pytest.param(4, marks=TOO_LOW)])
+@pytest.mark.parametrize(("depth", "share_found"), [(3, 1), (4, 0.8)])
 @pytest.mark.long
-def test_the_stars_seen_through_holes_build_no_wall(default_model, depth, rng):
-    """One pixel scatters by about 0.09."""
+def test_a_dense_cloud_is_neither_a_wall_nor_its_holes(default_model, depth, share_found, rng):
+    """At E = 4 the fit of the stars' density takes up a fifth of the dust, as the docs say.
+
+    With no selection term the profile would follow the holes, at a tenth of the depth. One pixel
+    scatters by about 0.09, so the bound is 4σ of the median.
+    """
     ratios = [deep_cloud(default_model, at, rng, depth) for at in [(45, 0), (90, 10)] * 5]
-    assert np.median(ratios) == pytest.approx(1, abs=0.15)
-
-
-@pytest.mark.long
-def test_a_dense_cloud_is_not_taken_for_its_holes(default_model, rng):
-    """With no selection term the profile follows the holes, at a tenth of the cloud's depth."""
-    assert (
-        np.median([deep_cloud(default_model, at, rng, 4) for at in [(45, 0), (90, 10)] * 2]) > 0.5
-    )
+    assert np.median(ratios) == pytest.approx(share_found, abs=0.15)
 
 
 @pytest.mark.long
@@ -193,7 +206,7 @@ def test_a_pixel_takes_the_scatter_that_its_stars_have(default_model, rng):
     assert fit(calm, default_model, rng).scatter < 1 < fit(patchy, default_model, rng).scatter
 
 
-def test_feedback_counts_no_star_twice(rng):
+def test_a_star_given_its_profile_is_not_counted_twice(rng):
     """It must equal the star's own surface along the profiles of the other stars alone."""
     model = model_with("paper", samples=1000, min_ess=400)
     catalog = mock(model, clouds([(8.5, 0.5)]), 6)

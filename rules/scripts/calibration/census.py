@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from dustline.model.census import CELL, COLOUR_CELL, FAINT_MR, MR_CELL
 from dustline.model.priors.populations import POPULATIONS
 from dustline.model.templates import Templates
-from dustline.settings import LuminositySettings
+from dustline.settings.workflow import LuminositySettings
 
 MAIN_SEQUENCE, GIANT_BRANCH, THERMAL_PULSES = 1, 3, 8  # PARSEC's labels
 _DWARFS = (0, MAIN_SEQUENCE)

@@ -19,17 +19,15 @@ from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES
 from dustline.sampling.convergence import diagnose
 from dustline.sampling.ensemble import Chain, Moves, sample
+from dustline.settings.dust import StepSettings
 from dustline.stars.infer import StarFits
 from dustline.stars.surfaces import Grid
 
-_FOREGROUND_EBV = 0.1  # the mean of an exponential prior
-_SHALLOW_EBV = 0.03  # the prior on the depth is flat below this and flat in its logarithm above
-_WARNING_PROBABILITY = 0.16  # the reader is warned of what is at least this likely
 _WALKERS, _KEPT_DRAWS, _STEPS_PER_DRAW = 48, 200, 10
 _MOVES = Moves(replacement_share=0.2, stretch_scale=2.0, replacement_bandwidth=0.3)
 _MAX_R_HAT = 1.1
-_MOST_FOR_A_PROFILE, _MOST_SIGMAS = 2000, 3.0
-_TURNS = 3  # of learning the density and the patchiness, and fitting the step again
+_MOST_FOR_A_PROFILE = 2000  # stars, in the check of the step against a free profile
+_ROUNDS = 3  # of sampling the step, and then fitting the density and the scatter
 
 
 class Target(NamedTuple):
@@ -37,6 +35,8 @@ class Target(NamedTuple):
 
     tables: Tables  # "pixel" 0 sums the rows in front of each edge, and 1 those behind it
     grid: Grid
+    foreground_ebv: float  # the two scales of the prior
+    shallow_ebv: float
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,19 @@ class Cloud:
     behind: np.ndarray
     n_stars: int
     converged: bool
+    settings: StepSettings
     one_step: bool = True  # unless `is_one_step` finds otherwise
 
     @property
     def step_found(self) -> bool:
-        return bool(np.mean((self.depth < _SHALLOW_EBV) | (self.behind < 2)) < _WARNING_PROBABILITY)
+        no_step = (self.depth < self.settings.shallow_ebv) | (self.behind < 2)
+        return bool(np.mean(no_step) < self.settings.warning_probability)
 
     @property
     def foreground_found(self) -> bool:
-        all_reddened = not self.step_found and np.median(self.foreground) > _FOREGROUND_EBV
-        return bool(np.mean(self.in_front < 1) < _WARNING_PROBABILITY and not all_reddened)
+        reddened = np.median(self.foreground) > self.settings.foreground_ebv
+        any_in_front = np.mean(self.in_front < 1) < self.settings.warning_probability
+        return bool(any_in_front and (self.step_found or not reddened))
 
     def summary(self) -> dict[str, Any]:
         """The 16th, 50th and 84th percentiles, and what the reader should know about them."""
@@ -99,26 +102,28 @@ def fit_cloud(catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Gen
         raise InputError("no star is usable: `dustline stars` gives each row's status")
     pixel = usable_stars(catalog[used], fits[used])
     grid, patch = pixel.grid, Patch([pixel], model, pixel.grid.mu_cells)
-    target = _target(patch.tables._replace(selection=False), grid)  # as in the field's burn-in
+    step = model.settings.profile.step
+    # Until the density is fitted, D is left out, as in the field's burn-in.
+    target = _target(patch.tables._replace(selection=False), grid, step)
 
     # The walkers start at the best of many draws from the prior, so every mode is tried.
-    tries, ln_range = 200 * _WALKERS, math.log1p(grid.ebv[-1] / _SHALLOW_EBV)
+    tries, ln_range = 200 * _WALKERS, math.log1p(grid.ebv[-1] / step.shallow_ebv)
     points = np.column_stack(
         [
             rng.uniform(grid.mu_min, grid.mu[-1], tries),
-            rng.exponential(_FOREGROUND_EBV, tries),
-            _SHALLOW_EBV * np.expm1(rng.random(tries) * ln_range),
+            rng.exponential(step.foreground_ebv, tries),
+            step.shallow_ebv * np.expm1(rng.random(tries) * ln_range),
         ]
     )
     _ln_density(target, points, ln_density := np.empty(tries))
     walkers = points[np.argsort(-ln_density)[:_WALKERS]]
-    for turn in range(_TURNS):
+    for turn in range(_ROUNDS):
         _sample(target, walkers, _MOVES, _STEPS_PER_DRAW // 4, rng)
         mu, foreground, depth = walkers.T[:, :, None, None]
         ebv = foreground + depth * np.clip((grid.mu - mu) / grid.mu_step + 0.5, 0, 1)
-        patch.learn_density(ebv[:8], warily=not turn)
+        patch.learn_density(ebv[:8], cautious=not turn)
         patch.learn_patchiness(ebv[:3])
-        target = _target(patch.tables, grid)
+        target = _target(patch.tables, grid, step)
     _sample(target, walkers, _MOVES, _STEPS_PER_DRAW // 3, rng)
     for stride in (_STEPS_PER_DRAW, 3 * _STEPS_PER_DRAW, 9 * _STEPS_PER_DRAW):
         chain = _sample(target, walkers, _MOVES, stride, rng).points
@@ -128,7 +133,7 @@ def fit_cloud(catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Gen
     draws = chain[::10].reshape(-1, 3)
     in_front, behind = np.transpose([_count_sides(target, point, len(used)) for point in draws])
     mu, foreground, depth = draws.T
-    return Cloud(mu, foreground, depth, in_front, behind, len(used), converged)
+    return Cloud(mu, foreground, depth, in_front, behind, len(used), converged, step)
 
 
 def is_one_step(
@@ -146,13 +151,15 @@ def is_one_step(
     error = np.hypot(high - low, higher - lower) / 2
     # The profile's nodes blur a step.
     judged = (near <= mu) & (mu <= far) & (abs(mu - np.median(cloud.mu)) > mu[1] - mu[0])
-    return bool(np.all(abs(middle - free_middle)[judged] <= _MOST_SIGMAS * error[judged]))
+    allowed = cloud.settings.max_sigmas * error
+    return bool(np.all((abs(middle - free_middle) <= allowed)[judged]))
 
 
-def _target(tables: Tables, grid: Grid) -> Target:
+def _target(tables: Tables, grid: Grid, step: StepSettings) -> Target:
+    """Sum the tables cumulatively over μ, so that each side of a step costs one row."""
     columns, lanes = tables.of_pixel(0), tables.first[-1]
     sums = np.zeros((2, tables.columns, tables.rows + 1, lanes, 2), np.uint16)
-    weights = tables.density.T * (np.arange(lanes) < tables.reach.T)
+    weights = tables.density.T * (np.arange(lanes) < tables.used_lanes.T)
     for column, rows in enumerate(columns):
         part = (rows.astype(np.uint32) << 16).view(f32) * weights[..., None]
         both = np.array([part.cumsum(axis=0), part[::-1].cumsum(axis=0)[::-1]])
@@ -161,22 +168,27 @@ def _target(tables: Tables, grid: Grid) -> Target:
         "values": sums.ravel().view(np.uint32),
         "first": np.array([0, lanes, 2 * lanes]),
         "density": np.ones((2, tables.rows + 1), f32),
-        "reach": np.full((2, tables.rows + 1), lanes),
+        "used_lanes": np.full((2, tables.rows + 1), lanes),
     }
-    return Target(tables._replace(rows=tables.rows + 1, **changes), grid)
+    return Target(
+        tables._replace(rows=tables.rows + 1, **changes),
+        grid,
+        step.foreground_ebv,
+        step.shallow_ebv,
+    )
 
 
 @kernel
 def _add_side(target: Target, point: np.ndarray, side: int, sums: np.ndarray) -> None:
-    tables, grid = target
+    tables, grid = target.tables, target.grid
     edge = (point[0] - grid.mu_min) / grid.mu_step
-    place = likelihood.place_of(tables, 0, point[1] + side * point[2])
-    likelihood.add_stretch(tables, side, edge, edge + 1, -1, place, sums)
+    place = likelihood.column_position(tables, 0, point[1] + side * point[2])
+    likelihood.add_interval(tables, side, edge, edge + 1, -1, place, sums)
 
 
 @kernel
 def _ln_density(target: Target, points: np.ndarray, out: np.ndarray) -> None:
-    tables, grid = target
+    tables, grid, foreground_ebv, shallow_ebv = target
     sums = np.empty(tables.first[-1], f32)
     ebv_max = grid.ebv_min + grid.ebv_step * (grid.ebv_points - 1)
     for n, point in enumerate(points):
@@ -188,7 +200,7 @@ def _ln_density(target: Target, points: np.ndarray, out: np.ndarray) -> None:
             for side in range(2):
                 _add_side(target, point, side, sums)
             out[n] = likelihood.ln_likelihood(tables, 0, sums, tables.first[1])
-            out[n] -= foreground / _FOREGROUND_EBV + math.log(depth + _SHALLOW_EBV)
+            out[n] -= foreground / foreground_ebv + math.log(depth + shallow_ebv)
 
 
 @kernel
@@ -199,6 +211,7 @@ def _sample(
 
 
 def _count_sides(target: Target, point: np.ndarray, stars: int) -> np.ndarray:
+    """How many stars follow the step in front of it, and how many behind."""
     sums = np.zeros((2, 2, target.tables.first[1]), f32)  # [side, (S, D), lane]
     for side in range(2):
         _add_side(target, point, side, sums[side].ravel())

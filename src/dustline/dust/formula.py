@@ -25,7 +25,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import lognorm
 
-from dustline.dust.field.tables import LEAST_LISTED
+from dustline.dust.field.listing import nearby_weight
 from dustline.dust.scatter import Scatter
 
 
@@ -38,10 +38,12 @@ def ln_likelihood(
     density: np.ndarray,
     outlier: np.ndarray,
     scatter: Scatter,
+    floor: float,
 ) -> float:
     """ln L, for a `profile` and a `density` n that are given at each of the evenly spaced `mu`.
 
     `surfaces` and `detections` are [star, mu, ebv], and `outlier` is each star's f.
+    `floor` times the mean of D over E is added to D.
     """
     area = area_by_reddening(profile[:, None], ebv, scatter)
 
@@ -50,7 +52,7 @@ def ln_likelihood(
 
     follows = line_integral(surfaces) * (mu[1] - mu[0])
     if detections is not None:
-        least = LEAST_LISTED * detections.mean(axis=2) @ density
+        least = floor * detections.mean(axis=2) @ density
         # D is scaled to give 1 on average over profiles of constant E, so that f keeps its meaning.
         follows /= (line_integral(detections) + least) / detections.sum(axis=1).mean(axis=1)
     return float(np.log(follows + outlier).sum())
@@ -110,20 +112,28 @@ def detections(
     prior: np.ndarray,
     extinction: np.ndarray,
     blur_mag: float,
+    kind: np.ndarray,
     catalogued: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """D as [mu, ebv], less a constant factor, for a star of a given `magnitude` in one `band`:
 
-        D(μ, E | m) = Σₜ p(μ, t) N(m | Mₜ + μ + A(E), blur²) S(m + the colours of t at E)
+        D(μ, E | m) = Σₖ Σₜ∈ₖ w(t, μ, E) S(m + cₖ(m − μ − A(E)) + the colour excess at E)
+        w = p(μ, t) N(m | Mₜ + μ + A(E), blur²)
 
     A template t has the magnitudes M = `absolute` [template, band] and the `prior` [mu, template].
-    A is the `extinction` [ebv, band] (eq. 15). S = `catalogued(magnitudes [template, band])` is
-    the chance of passing the catalogue's limits in the other bands (compare eqs. 39 and 40).
+    A is the `extinction` [ebv, band] (eq. 15). cₖ(M) is the mean colour of the templates of one
+    `kind` k (dwarfs, giants or hot stars) and absolute magnitude M, weighted by their number on the
+    sightline (`nearby_weight`). S = `catalogued(magnitudes [mu, band])` is the chance of passing
+    the catalogue's limits in the other bands (compare eqs. 39 and 40).
     """
-    found = np.empty((len(mu), len(extinction)))
-    for k, dimmed in enumerate(extinction):
-        reddened = absolute + dimmed
-        passes = catalogued(reddened - reddened[:, [band]] + magnitude)
-        offset = (magnitude - mu[:, None] - reddened[:, band]) / blur_mag
-        found[:, k] = (prior * np.exp(-0.5 * offset**2)) @ passes
+    found, number = np.zeros((len(mu), len(extinction))), nearby_weight(mu) @ prior
+    colours = absolute - absolute[:, [band]]
+    for e, dimmed in enumerate(extinction):
+        offset = (magnitude - mu[:, None] - dimmed[band] - absolute[:, band]) / blur_mag
+        fits = np.exp(-0.5 * offset**2)
+        for members in (kind == k for k in np.unique(kind)):
+            weight = fits[:, members] * number[members] + 1e-300
+            mean = weight @ colours[members] / weight.sum(axis=1, keepdims=True)
+            passes = catalogued(magnitude + mean + dimmed - dimmed[band])
+            found[:, e] += np.sum(prior[:, members] * fits[:, members], axis=1) * passes
     return found

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.grids import deep_grid, even_grid, may_deepen, stars_reach_the_edge
+from dustline.dust.grids import deep_grid, even_grid, stars_reach_the_edge
 from dustline.dust.profile import Profile, fit_profile
 from dustline.model.extinction import Law
 from dustline.model.photometry import OK, Catalog
@@ -24,11 +24,12 @@ def fit_pixel(catalog: Catalog, model: Model, rng: np.random.Generator) -> Pixel
 
 
 def fit_stars(catalog: Catalog, model: Model, law: Law | None = None) -> StarFits:
-    """With their surfaces, on a grid that suits the pixel's dust."""
+    """Fit a pixel's stars and keep their surfaces, on a grid that is deep enough for its dust."""
     model = even_grid(model)
     fits = infer_stars(catalog, model, law=law, keep_surfaces=True)
     star_ebv = fits.percentiles[fits.status == OK, 1, 1]
-    if may_deepen(model) and stars_reach_the_edge(star_ebv, model.settings.grid.ebv_max):
-        del fits
+    grid = model.settings.grid
+    if grid.deepen and stars_reach_the_edge(star_ebv, grid.ebv_max, grid):
+        del fits  # free the surfaces before making new ones
         return infer_stars(catalog, deep_grid(model), law=law, keep_surfaces=True)
     return fits

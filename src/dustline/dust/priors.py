@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dustline.errors import InputError
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import inlined, kernel
 from dustline.model.priors.dust_disc import ebv_per_pc
 from dustline.model.stellar import Model
 
@@ -44,14 +44,14 @@ def between_nodes(nodes: np.ndarray, rows: int) -> np.ndarray:
 
 @kernel
 def ln_prior(prior: Prior, x: np.ndarray) -> float:
-    """Less a constant, for log increments whose profile stays below `ebv_max`."""
+    """ln prior, less a constant, of log increments whose profile stays below `ebv_max`."""
     total = 0.0
     for k in range(len(x)):
         total += ln_increment_prior(prior, k, x[k])
     return total
 
 
-@borrowing
+@inlined
 def ln_increment_prior(prior: Prior, k: int, ln_increment: float) -> float:
     return -0.5 * ((ln_increment - prior.mean[k]) / prior.sigma) ** 2
 
@@ -62,9 +62,9 @@ def node_moduli(model: Model) -> np.ndarray:
 
 
 def increment_prior(model: Model, l: float, b: float, steps: int = 0, times: float = 1) -> Prior:
-    """The prior that the settings give towards (l, b), for so many `steps` if not the profile's.
+    """The prior towards (l, b), on `steps` equal steps of μ: by default, the profile's segments.
 
-    The disc's dust is taken so many `times`.
+    The smooth disc's dust is multiplied by `times`.
     """
     settings, grid = model.settings.profile, model.settings.grid
     mu = np.linspace(grid.mu_min, grid.mu_max, (steps or settings.segments) + 1)

@@ -11,7 +11,7 @@ from dustline.stars.surfaces import Grid, Surfaces
 
 
 class Pixel(NamedTuple):
-    """Its usable stars. Their surfaces are large, so they may wait on a disk."""
+    """A pixel's usable stars. Their surfaces are large, so a function loads them when needed."""
 
     stars: Catalog
     fits: StarFits
@@ -22,7 +22,7 @@ class Pixel(NamedTuple):
 
 
 def usable_stars(catalog: Catalog, fits: StarFits) -> Pixel:
-    """The rows whose status is ok."""
+    """A pixel of the rows whose status is ok."""
     rows = np.flatnonzero(fits.status == OK)
     passed = fits if len(rows) == len(fits) else fits[rows]  # indexing copies the surfaces
     surfaces, stars = passed.surfaces, catalog[rows]

@@ -21,7 +21,7 @@ class Systematics(NamedTuple):
 
 
 def load_systematics(model: Model, law: Law) -> Systematics:
-    """For stars that were fitted with this law: one for all, or one for each."""
+    """The errors of stars that were fitted with this `law`, which may differ by star."""
     settings = model.settings.profile.systematics
     if not settings.use:
         return Systematics(0.0, 0.0, 0.0)

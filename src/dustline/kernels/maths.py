@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dustline.kernels.compiler import borrowing, inlined
+from dustline.kernels.compiler import inlined
 
 # Casts inside kernels, where a float32 or a uint64 stands wherever Python has a float or an int.
 f32: Any = np.float32
@@ -46,7 +46,7 @@ def log32(x: Any) -> Any:
     return series + f32(twos) * f32(0.6931471805599453)
 
 
-@borrowing
+@inlined
 def extremes(values: np.ndarray) -> tuple[Any, Any]:
     """The least and greatest float32, by their bits: only comparisons of integers vectorise."""
     least, greatest = np.int32(0x7FFFFFFF), np.int32(-0x7FFFFFFF)
@@ -56,17 +56,17 @@ def extremes(values: np.ndarray) -> tuple[Any, Any]:
     return float_from_bits(_ordered(least)), float_from_bits(_ordered(greatest))
 
 
-@borrowing
+@inlined
 def _ordered(bits: Any) -> Any:
     return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
 
 
 @inlined
-def shorten(value: float) -> np.uint16:
-    """The upper half of a float32. Tiny numbers, which would slow the sums down, become 0."""
+def to_bfloat16(value: float) -> np.uint16:
+    """The upper 16 bits of a float32. Tiny numbers, which would slow the sums down, become 0."""
     return np.uint16((bits_of_float(f32(value) if value > 1e-20 else f32(0)) + 0x8000) >> 16)
 
 
 @inlined
-def widen(short: int) -> float:
+def from_bfloat16(short: int) -> float:
     return float_from_bits(np.int32(np.int32(short) << 16))

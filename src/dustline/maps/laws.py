@@ -26,7 +26,7 @@ def law_sample(rows: np.ndarray, model: Model) -> np.ndarray:
     rows = rows[can_measure(as_catalog(rows)) & model.fits_law]
     rows = np.delete(rows, duplicates(rows))
     cell = law_cells(rows["cell"], model)
-    order = np.lexsort((content(rows), *preference(as_catalog(rows)), cell))
+    order = np.lexsort((content(rows), *preference(as_catalog(rows), model), cell))
     rank = np.arange(len(rows)) - np.searchsorted(cell[order], cell[order])
     return rows[order[rank < model.settings.extinction.stars]]
 

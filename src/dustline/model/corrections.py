@@ -1,4 +1,4 @@
-"""What real stars add to the default templates, and their temperatures, as functions of type."""
+"""Corrections to the default templates, and their temperatures, as fitted to real stars."""
 
 import json
 from collections.abc import Mapping
@@ -24,11 +24,11 @@ KNOTS = {
     "feh of dwarfs": np.array([-0.2, 0.4, 0.8, 1.3, 2.0, 3.0]),
     "feh of giants": np.array([0.7, 1.5]),
 }
-_LEAST_FEH = -1.5  # poorer stars hardly differ
+_LEAST_FEH = -1.5  # below this, colours hardly change with [Fe/H]
 
 
 def features(gi: np.ndarray, logg: np.ndarray, feh: np.ndarray) -> np.ndarray:
-    """As [star, coefficient]. A star is a giant by degrees, from log g = 4 down to 3."""
+    """As [star, coefficient]. Dwarfs blend into giants between log g = 4 and 3."""
     giant, metals = np.clip(4 - logg, 0, 1), np.maximum(feh, _LEAST_FEH)
     factors = 1 - giant, giant, (1 - giant) * metals, giant * metals
     columns = [
@@ -40,17 +40,17 @@ def features(gi: np.ndarray, logg: np.ndarray, feh: np.ndarray) -> np.ndarray:
 
 
 def law_shifts_of(settings: Settings, corrections: Corrections | None = None) -> np.ndarray:
-    """At LAW_KNOTS. The paper's law has none."""
+    """What to add to A / E at each of LAW_KNOTS: nothing for the paper's law."""
     return (corrections or load_corrections())[LAW] * (settings.extinction.law != "paper")
 
 
 def corrected_law(terms: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """A filter's terms [R_V_AXIS, term]. The shift is the same at every R_V."""
+    """A filter's terms [R_V_AXIS, term] with the correction, which is the same at every R_V."""
     return terms + [np.interp(plain_extinction(terms), LAW_KNOTS, shifts), 0, 0]
 
 
 def plain_extinction(terms: np.ndarray) -> float:
-    """A filter's place among LAW_KNOTS."""
+    """A filter's uncorrected A / E at R_V = 3.3, which places it among LAW_KNOTS."""
     return float(terms_at(terms[:, None], 3.3)[0, 0])
 
 

@@ -43,7 +43,7 @@ class Priors(NamedTuple):
 
 
 class Library(NamedTuple):
-    """Arrays by template, in order of colour from blue to red, but for the paper's giants."""
+    """Arrays by template, from blue to red. Only the paper's giants are out of that order."""
 
     absolute: np.ndarray  # [band, template]
     ln_weight: np.ndarray  # its share of its population's stars, times the step in [Fe/H]
@@ -55,7 +55,7 @@ class Library(NamedTuple):
     log_teff: np.ndarray
     giant: np.ndarray  # 1 or 0, as are the next two
     hot: np.ndarray
-    sampled: np.ndarray  # half of the rows, spread so that they can stand for the other half
+    sampled: np.ndarray  # marks an even half of the rows, which is enough where they fit poorly
     mr_step: float
     feh_step: float
     widest_mr_step: float
@@ -141,10 +141,10 @@ def _on_grid(model: Model, mr: np.ndarray, mr_step: float, feh: np.ndarray) -> _
     density = model.luminosity_function(np.minimum(mr, model.mr_range[1]))
     if model.settings.flat_priors:
         density = np.full(len(mr), 1 / np.ptp(model.mr_range))
-    # Every second dwarf is a binary, so binaries cost no more time. The mass ratio changes along
-    # the lines of one colour, or the surfaces would ripple.
-    lit = _lit_share(model, mr[i])
-    binary = ((i + j) % 2 == 1) & (lit > 0)
+    # Every second dwarf of the grid is made a binary, so that binaries add no templates. Templates
+    # of like colour get different mass ratios, or the surfaces would ripple.
+    paired = _binary_share(model, mr[i])
+    binary = ((i + j) % 2 == 1) & (paired > 0)
     return {
         "mr": mr[i],
         "feh_cell": j,
@@ -152,12 +152,12 @@ def _on_grid(model: Model, mr: np.ndarray, mr_step: float, feh: np.ndarray) -> _
         "logg": surface_gravity(mr[i]),
         "population": np.zeros_like(i),
         "mass_ratio": binary * _MASS_RATIOS[(i - j) // 2 % len(_MASS_RATIOS)],
-        "share": density[i] * mr_step * np.where(binary, lit, 1 - lit) * (1 + (lit > 0)),
+        "share": density[i] * mr_step * np.where(binary, paired, 1 - paired) * (1 + (paired > 0)),
         "sampled": (i + j // 2) % 2,
     }
 
 
-def _lit_share(model: Model, mr: np.ndarray) -> np.ndarray:
+def _binary_share(model: Model, mr: np.ndarray) -> np.ndarray:
     """The share of stars that have a companion bright enough to matter."""
     settings = model.settings.population
     return settings.binary_fraction * (1 - _DARK_MASS_RATIO) * (mr > settings.binary_mr_min)
@@ -186,7 +186,7 @@ def _bright_stars(model: Model, census: Census, holds: np.ndarray, feh: np.ndarr
     population, known = cells["population"].astype(int), np.unique(cells["feh"])
     nearest = known[abs(feh[:, None] - known).argmin(axis=1)]
     i, j = np.nonzero(holds[population] & (cells["feh"][:, None] == nearest))
-    # Neighbouring cells are alike, so they take the values of [Fe/H] by turns.
+    # Neighbouring cells are alike, so each takes every second [Fe/H], at twice the weight.
     turns = 1 + (holds.sum(axis=1) > 6)[population[i]]
     i, j, turns = (x[(i + j) % turns == 0] for x in (i, j, turns))
     function = model.luminosity_function
@@ -194,7 +194,7 @@ def _bright_stars(model: Model, census: Census, holds: np.ndarray, feh: np.ndarr
     share = np.exp(cells["ln_number"][i]) * np.trapezoid(
         function.density[faint], function.mr[faint]
     )
-    lit = _lit_share(model, cells["mr"][i])
+    paired = _binary_share(model, cells["mr"][i])
     singles = {
         "mr": cells["mr"][i],
         "feh_cell": j,
@@ -202,11 +202,11 @@ def _bright_stars(model: Model, census: Census, holds: np.ndarray, feh: np.ndarr
         "logg": cells["logg"][i],
         "population": population[i],
         "mass_ratio": np.zeros(len(i)),
-        "share": share * turns * (1 - lit),
+        "share": share * turns * (1 - paired),
         "sampled": (i // 2 + j // 2) % 2,
     }
     ratio = _MASS_RATIOS[(i + 3 * (j // 2)) % len(_MASS_RATIOS)]
-    binaries = _take(singles | {"mass_ratio": ratio, "share": share * turns * lit}, lit > 0)
+    binaries = _take(singles | {"mass_ratio": ratio, "share": share * turns * paired}, paired > 0)
     return {name: np.append(singles[name], binaries[name]) for name in singles}
 
 

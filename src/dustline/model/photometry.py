@@ -24,8 +24,8 @@ class Catalog:
     limit: np.ndarray  # 5σ limiting magnitude; NaN only where the band says nothing (saturated)
     parallax: np.ndarray  # mas, with Gaia's zero point taken off; NaN where there is none
     parallax_err: np.ndarray
-    status: np.ndarray  # OK, or why the reader distrusts the row
-    rebuilt: Any = None  # true where two of the magnitudes were made of one colour
+    status: np.ndarray  # OK, or why the row is not to be used
+    rebuilt: Any = None  # true where two magnitudes were derived from one colour, as BP − RP
 
     def __post_init__(self) -> None:
         if self.rebuilt is None:

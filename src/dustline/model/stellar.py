@@ -32,7 +32,7 @@ class Model:
     galaxy: Galaxy
     census: Census
     corrections: Corrections
-    every_age: bool  # the stars are the census's; else the paper's one population, as follows
+    every_age: bool  # use the census; else the paper's one population, in the fields below
     luminosity_function: LuminosityFunction
     mr: np.ndarray  # the axes of `absolute`, evenly spaced
     feh: np.ndarray
@@ -85,12 +85,12 @@ class Model:
         return mag - (linear + quadratic * ebv[:, None]) * ebv[:, None]
 
     def a_v(self, ebv: np.ndarray, r_v: np.ndarray | float) -> np.ndarray:
-        """Of a Sun-like star."""
+        """A_V of a Sun-like star behind each E."""
         sun = np.full(len(ebv), extinction.SUN_REDNESS)
         return extinction.extinction_of(self.survey.v_terms, r_v, sun, ebv)[:, 0]
 
     def a_v_with_error(self, ebv: np.ndarray, law: Law) -> np.ndarray:
-        """From the percentiles of E [star, 3], widened by the doubt about the law."""
+        """Percentiles of A_V from those of E [star, 3], widened by the error of R_V."""
         found = np.transpose([self.a_v(x, law.r_v) for x in ebv.T])
         by_law = self.a_v(ebv[:, 1], law.r_v + law.sigma) - found[:, 1]
         return np.maximum(widened(found, by_law), np.minimum(found, 0))
@@ -135,7 +135,7 @@ class Model:
 
 
 def load_model(settings: Settings, corrections: Corrections | None = None) -> Model:
-    """With the shipped `corrections`, unless others are given."""
+    """The model that the settings describe, with the shipped `corrections` by default."""
     corrections = corrections or load_corrections()
     survey = load_survey(settings, corrections)
     templates = load_templates(settings.templates)

@@ -4,24 +4,24 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import borrowing
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import exp32, log32
 
 
-@borrowing
-def draw_stride(least: float, most: float, rng: np.random.Generator) -> float:
-    """A Gaussian step whose σ is drawn from a range, and is more often long than short."""
+@inlined
+def draw_step(least: float, most: float, rng: np.random.Generator) -> float:
+    """A Gaussian step whose σ is drawn between `least` and `most`, more often long than short."""
     share = rng.random()
     sigma = most * exp32(share * math.sqrt(share) * log32(min(least / most, 1.0)))
     return sigma * rng.standard_normal()
 
 
-@borrowing
-def hurdle(gain: float, most: float, rng: np.random.Generator) -> float:
-    """Delayed acceptance (Christen & Fox 2005), which spares a hopeless move the rest of its sum.
+@inlined
+def delayed_acceptance(ln_ratio: float, limit: float, rng: np.random.Generator) -> float:
+    """Reject a bad proposal before its whole ratio is known (Christen & Fox 2005).
 
-    What the sum so far has gained or lost beyond `most` is tested now. Returns what is left of it,
-    or −∞ if the move has failed.
+    The part of `ln_ratio` beyond ±`limit` gets a Metropolis test now. Returns the part that is
+    still to be tested, or −∞ if the proposal is rejected.
     """
-    rest = min(max(gain, -most), most)
-    return rest if gain >= rest or gain - rest > -rng.standard_exponential() else -math.inf
+    rest = min(max(ln_ratio, -limit), limit)
+    return rest if ln_ratio >= rest or ln_ratio - rest > -rng.standard_exponential() else -math.inf

@@ -17,7 +17,7 @@ class BestFit(NamedTuple):
 
 
 def best_fit(catalog: Catalog, model: Model, law: Law, absolute: np.ndarray) -> BestFit:
-    """Each star against its own template [star, band], by Gauss and Newton's method."""
+    """Fit each star to its own template `absolute` [star, band], by the Gauss-Newton method."""
     linear, quadratic, change = model.dimming(catalog.mag, law)
     err = np.hypot(catalog.err, model.settings.population.colour_scatter)
     weight, excess = np.nan_to_num(err**-2.0 * np.isfinite(catalog.mag)), model.centred(catalog)

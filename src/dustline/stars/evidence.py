@@ -1,4 +1,4 @@
-"""The evidence that a star is measured against (§5.2, §7.1)."""
+"""Z_max, the evidence that a star's own is compared with to find outliers (§5.2, §7.1)."""
 
 import functools
 import math

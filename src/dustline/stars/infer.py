@@ -19,7 +19,7 @@ from dustline.stars.posterior import PARAMETERS, SUMMARISED, Posteriors
 from dustline.stars.surfaces import Surfaces, load_grid
 
 OUTLIER = "outlier"
-_CHUNK = {"grid": 512, "mcmc": 8}
+_CHUNK = {"grid": 512, "mcmc": 8}  # stars in one task of the thread pool
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ def infer_stars(
 ) -> StarFits:
     """Fit every row that has a position and enough bands, and apply the evidence cut.
 
-    `law` is that of all rows or of each. The default is the prior's. `on_rows` hears of progress.
-    With `disc_prior`, the percentiles have the prior on E that the settings give a lone star.
+    `law` is that of all rows or of each. The default is the prior's. `on_rows` is called with the
+    number of rows done. With `disc_prior`, the percentiles include the dust disc's prior on E.
     """
     settings, n = model.settings, len(catalog)
     placed = np.isfinite(catalog.l + catalog.b)
@@ -146,7 +146,7 @@ def infer_stars(
 def posteriors(
     stars: Catalog, model: Model, law: Law, keep_surfaces: bool, disc_prior: bool
 ) -> Posteriors:
-    """By the engine that the settings name, for stars that can all be fitted."""
+    """Run the engine that the settings name. Every star must have a position and enough bands."""
     settings, prior = model.settings, dust_disc.FLAT
     if disc_prior:
         prior = dust_disc.disc_prior(settings, model.galaxy, stars.l, stars.b)
@@ -158,10 +158,11 @@ def posteriors(
 
 
 def lone_surfaces(surfaces: Surfaces, stars: Catalog, model: Model) -> np.ndarray:
-    """As [star, μ, E], with the prior on E that a lone star's percentiles have."""
+    """The surfaces as [star, μ, E], times the dust disc's prior on E."""
     dense, grid, (l, b) = surfaces.dense(), surfaces.grid, np.nan_to_num([stars.l, stars.b])
     prior = dust_disc.disc_prior(model.settings, model.galaxy, l, b)
-    dust_disc.weigh(dense, prior, grid.mu, grid.ebv)
+    if not prior.flat:
+        dust_disc.apply_to_surfaces(dense, prior, grid.mu, grid.ebv)
     return dense
 
 

@@ -22,14 +22,9 @@ from dustline.stars.evidence import ln_evidence_max
 from dustline.stars.grid.engine import law_scores
 from dustline.stars.grid.summary import COARSE_EBV_EDGES, COARSE_MU
 
-_FEWEST_STARS = 20
-_PRECISE = 0.05  # mag
 _STEP = 0.3  # in R_V, of the search for the zero
-_MISFIT = 10.0  # a source this far below ln Z_max counts half
-_ITERATIONS = 30  # of the reddening's distribution
-# A measurement with an error past the second is dropped, and past the first it counts in part.
-_USEFUL_ERROR = (1.0, 1.5)  # in units of the prior's
-_FOR_ZERO_POINTS = 150  # stars
+_ITERATIONS = 30  # of the fit of the region's p(E | μ)
+_ZERO_POINT_STARS = 150  # enough to find how R_V responds to a zero point
 log = logging.getLogger(__name__)
 
 
@@ -40,7 +35,7 @@ class RegionLaw(NamedTuple):
 
 
 def announce_laws(laws: Sequence[RegionLaw], model: Model) -> None:
-    """Say what became of the law in each of a run's regions."""
+    """Log the R_V of a run's regions, or why it was not measured."""
     r_v, error, n_stars = np.reshape(laws, (-1, 3)).T
     if (measured := n_stars > 0).any():
         low, middle, high = np.percentile(r_v[measured], [0, 50, 100])
@@ -65,33 +60,34 @@ def can_measure(catalog: Catalog) -> np.ndarray:
     return (catalog.status == OK) & (catalog.n_bands > 3) & np.isfinite(catalog.l + catalog.b)
 
 
-def preference(stars: Catalog) -> tuple[np.ndarray, np.ndarray]:
+def preference(stars: Catalog, model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Keys for `np.lexsort`: the stars with the most precise bands first, and else at random.
 
     The colours of faint stars are biased by the survey's limits, and say little about the law.
-    The random number is set by the star and not by its row.
+    The random key is a hash of the star's data, so the order of the rows changes nothing.
     """
     draw = np.zeros(len(stars), np.uint64)
     for value in np.nan_to_num(np.c_[stars.l, stars.b, stars.mag] + 0.0).view(np.uint64).T:
         draw = (draw ^ value) * np.uint64(0x9E3779B97F4A7C15)
         draw ^= draw >> np.uint64(29)
-    return draw, -np.sum(np.isfinite(stars.mag) & (stars.err < _PRECISE), axis=1)
+    precise = stars.err < model.settings.extinction.precise_mag
+    return draw, -np.sum(np.isfinite(stars.mag) & precise, axis=1)
 
 
 def measure_field(catalog: Catalog, model: Model) -> RegionLaw:
     """One law for a whole catalogue."""
-    return measure_law(catalog[np.lexsort(preference(catalog))], model)
+    return measure_law(catalog[np.lexsort(preference(catalog, model))], model)
 
 
 def measure_law(stars: Catalog, model: Model) -> RegionLaw:
     """From the first `extinction.stars` usable rows, which should be in order of `preference`."""
-    prior = unmeasured_law(model)
-    stars = stars[can_measure(stars)][: model.settings.extinction.stars]
-    if not model.fits_law or len(stars) < _FEWEST_STARS:
+    prior, settings = unmeasured_law(model), model.settings.extinction
+    stars = stars[can_measure(stars)][: settings.stars]
+    if not model.fits_law or len(stars) < settings.fewest_stars:
         return prior
     r_v, (slopes, dust) = prior.r_v, _slopes(stars, model, prior.r_v)
-    # Were the model right, the slopes' variance would be the information on R_V.
-    if not np.sum(slopes**2) * (_USEFUL_ERROR[1] * prior.r_v_err) ** 2 > 1:
+    # The sum of the squared slopes estimates the Fisher information on R_V.
+    if not np.sum(slopes**2) * (settings.useful_error[1] * prior.r_v_err) ** 2 > 1:
         return prior
     step = _STEP if slopes.sum() > 0 else -_STEP
     while True:
@@ -107,7 +103,7 @@ def measure_law(stars: Catalog, model: Model) -> RegionLaw:
     # The zero points widen the error, but do not draw the value to the prior: fields do differ.
     # The law is linear in 1 / R_V, so the same stars measure a large R_V less closely.
     unit = prior.r_v_err * (measured / prior.r_v) ** 2
-    share = np.interp(error / unit, _USEFUL_ERROR, [1, 0]) / (1 + (random / unit) ** 2)
+    share = np.interp(error / unit, settings.useful_error, [1, 0]) / (1 + (random / unit) ** 2)
     if not share > 0:
         return prior
     error = np.hypot(share * error, (1 - share) * prior.r_v_err)
@@ -116,7 +112,7 @@ def measure_law(stars: Catalog, model: Model) -> RegionLaw:
 
 def _by_zero_points(stars: Catalog, model: Model, r_v: float, dust: np.ndarray) -> float:
     """By how much the sum of the slopes scatters with the errors of the bands' zero points."""
-    few = stars[:_FOR_ZERO_POINTS]
+    few = stars[:_ZERO_POINT_STARS]
     shifts = np.eye(stars.mag.shape[1]) * model.settings.extinction.zero_point_error
     unshifted, *shifted = (
         _slopes(replace(few, mag=few.mag + shift), model, r_v, dust)[0].mean()
@@ -131,7 +127,8 @@ def _slopes(
     """Each star's ∂ ln Z / ∂ R_V, and the distribution of E by μ that it assumes."""
     law = Law(r_v, max(model.settings.extinction.star_sigma, 0.01))
     ln_evidence, mass, scored = law_scores(stars, model, law)
-    is_star = np.nan_to_num(expit(ln_evidence - ln_evidence_max(stars, model) + _MISFIT))
+    misfit = ln_evidence - ln_evidence_max(stars, model)
+    is_star = np.nan_to_num(expit(misfit + model.settings.extinction.outlier_evidence))
     mass, scored = np.nan_to_num(mass), np.nan_to_num(scored)
     if dust is None:
         dust = _reddening_by_distance(mass, is_star)
@@ -139,7 +136,10 @@ def _slopes(
 
 
 def field_dust(stars: Catalog, model: Model, law: Law) -> tuple[np.ndarray, np.ndarray]:
-    """By the stars' own p(E | μ): its mean over each one's posterior, and the mean E on MU_AXIS."""
+    """Fit p(E | μ) to these stars.
+
+    Returns its average over each star's posterior, and its mean E at each μ of MU_AXIS.
+    """
     mass = np.nan_to_num(law_scores(stars, model, Law(law.r_v, np.maximum(law.sigma, 0.01)))[1])
     dust, widths = _reddening_by_distance(mass, np.ones(len(stars))), np.diff(COARSE_EBV_EDGES)
     mean = np.interp(MU_AXIS, COARSE_MU, dust @ (COARSE_EBV_EDGES[1:] - widths / 2))
@@ -147,10 +147,10 @@ def field_dust(stars: Catalog, model: Model, law: Law) -> tuple[np.ndarray, np.n
 
 
 def _reddening_by_distance(mass: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """p(E | μ) of the region, by expectation and maximisation.
+    """p(E | μ) of the region, by expectation-maximisation.
 
-    Under a flat prior on E, many a cool star passes for a hot one behind dust that is not there,
-    and its colours would pull on the law.
+    Under a flat prior on E, a cool star can be mistaken for a hot one behind more dust,
+    and its colours would then bias the law.
     """
     dust = np.ones(mass.shape[1:])
     for _ in range(_ITERATIONS):

@@ -24,10 +24,10 @@ from dustline.stars.modes import modes
 from dustline.stars.posterior import SUMMARISED, Posteriors, parallaxes
 from dustline.stars.surfaces import Grid, Surfaces, load_grid
 
-_KEPT_STEPS = 125  # of each run; steps closer than that repeat one another
+_KEPT_STEPS = 125  # of each run; more would be too correlated to add anything
 _CANDIDATES = 3000  # from which each run picks its walkers
 _SMOOTHING_CELLS = np.array([0.5, 1.0])  # in μ and E; more would widen a narrow ridge
-_SAMPLES_A_KERNEL = 40  # a posterior so wide that it has fewer is smoothed more
+_SAMPLES_A_KERNEL = 40  # the smoothing widens until its kernel holds this many samples
 
 
 class Chain(NamedTuple):
@@ -69,13 +69,13 @@ def fit(
             converged[row] &= chain.converged
         if keep_surfaces:
             surfaces.append(Surfaces.from_dense(grid, _surface(chain.samples, grid)[None]))
-        if len(prior.ln_centre):
+        if not prior.flat:
             own = prior._replace(ln_centre=prior.ln_centre[[row]], ln_norm=prior.ln_norm[[row]])
             chain = _converge(star(ebv_prior=own), model, rng)
             converged[row] &= chain.converged
         percentiles[row] = np.percentile(np.sort(chain.samples.T[:-2]), PERCENTILES, axis=1).T
         giant[row], hot[row] = chain.samples[:, -2:].mean(axis=0)
-        # Of samples that weigh the same, `modes` names the first, so the likeliest go first.
+        # Among equal weights `modes` picks the first sample, so put the likeliest first.
         order = np.argsort(-chain.ln_density)
         mu = np.nan_to_num(chain.samples[order, 0])
         other[row], *firsts = modes(mu, np.ones(len(mu)), 0.0)
@@ -87,7 +87,7 @@ def fit(
 
 
 def _stream(seed: int, data: np.ndarray) -> np.random.Generator:
-    """Random numbers that follow the star, whatever its row, file or thread."""
+    """A generator seeded by the star's data, so that its row, file or thread changes nothing."""
     digest = hashlib.sha256(np.nan_to_num(data).astype("<f4").tobytes()).digest()
     return np.random.default_rng([seed, int.from_bytes(digest[:16], "little")])
 
@@ -109,7 +109,7 @@ def _converge(star: Star, model: Model, rng: np.random.Generator) -> Chain:
             runs.append(_sample(star, walkers, moves, half // stride, stride, rng))
         points = np.concatenate([run[0] for run in runs]).reshape(-1, walkers.shape[1])
         ln_density, samples = np.empty(len(points)), np.empty((len(points), 8))
-        evaluate(star, points, ln_density, samples)
+        evaluate(star, points, ln_density, samples, True)
         samples[:, 2:], absolute = _describe(star, model, points)
         spread = gelman_rubin(samples[:, :4].reshape(len(runs), -1, 4))
         if converged := bool(np.all(spread < settings.max_gelman_rubin)):
@@ -142,7 +142,7 @@ def _start(star: Star, count: int, rng: np.random.Generator) -> np.ndarray:
     points[:, 0] = (np.arange(_CANDIDATES) + rng.random()) / _CANDIDATES
     points[:, 1] = rng.random(_CANDIDATES)
     points[:, 2 : 2 + p.offsets] = rng.standard_normal((_CANDIDATES, p.offsets))
-    if len(p.ln_row_weight):
+    if p.every_age:
         points[:, :2], normal = ndtri(points[:, :2]), points[:, : 2 + p.offsets]
     else:
         low, high = np.transpose([p.mr_range, p.feh_range])
@@ -156,7 +156,7 @@ def _start(star: Star, count: int, rng: np.random.Generator) -> np.ndarray:
     ln_weight += np.einsum("nk,nk->n", normal, normal) / 2
     total = np.cumsum(np.exp(ln_weight - ln_weight.max()))
     chosen = np.searchsorted(total, total[-1] * (np.arange(count) + rng.random()) / count)
-    # Copies of one point would never part.
+    # Stretch moves cannot separate copies of one point.
     walkers = points[chosen] + 1e-3 * rng.standard_normal((count, p.dimensions))
     _ln_density(star, walkers, ln_weight)
     return np.where(np.isfinite(ln_weight[:count, None]), walkers, points[chosen])
@@ -164,7 +164,7 @@ def _start(star: Star, count: int, rng: np.random.Generator) -> np.ndarray:
 
 @kernel
 def _ln_density(star: Star, points: np.ndarray, out: np.ndarray) -> None:
-    evaluate(star, points, out, points[:0])
+    evaluate(star, points, out, points, False)
 
 
 @kernel

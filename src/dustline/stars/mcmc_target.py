@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import inlined, kernel
 from dustline.kernels.maths import exp32, f32, log32
 from dustline.model.library import build_library, ln_priors
 from dustline.model.priors.dust_disc import FLAT, EbvPrior, ln_ebv_prior
@@ -23,7 +23,7 @@ from dustline.model.priors.galaxy import MU_MAX, MU_STEP, ln_prior_table
 from dustline.model.stellar import Model
 
 _LN_SQRT_2PI = math.log(2 * math.pi) / 2
-_TEMPERING = 0.8  # a row's best fit tells its weight only roughly, so the weak rows get more
+_TEMPERING = 0.8  # a row's best fit only roughly predicts its weight, so flatten the shares
 _LN_FLUX_PER_MAG = -0.4 * math.log(10)
 
 
@@ -46,6 +46,7 @@ class Shared(NamedTuple):
     mass_luminosity_slope: float
     selection_width: float
     law_scatters: bool
+    every_age: bool
 
     @property
     def offsets(self) -> int:
@@ -65,7 +66,7 @@ class Star(NamedTuple):
     ln_constant: float  # the Gaussians' normalisations and the Jacobian
     parallax: float
     parallax_weight: float  # 0 for none
-    # The rest only place the coordinates. Other values would give the same posterior.
+    # The rest only define the coordinates. Other values would give the same posterior.
     row_edges: np.ndarray  # each row is picked by its part of the interval from 0 to 1
     parallax_mu: float
     parallax_share: float  # its weight in the best μ
@@ -104,6 +105,7 @@ def load_shared(model: Model) -> Shared:
         population.mass_luminosity_slope,
         float(model.survey.selection.width),
         not model.survey.law_is_fixed,
+        model.every_age,
     )
 
 
@@ -137,7 +139,7 @@ def load_star(
     selected = np.where(seen | selection.forced, 1.0, -float(selection.count_non_detections))
     selected *= np.isfinite(limit)
 
-    # A good parallax is one more band to the best fit, which dust does not dim.
+    # In the best fit, a good parallax acts as one more band, which dust does not dim.
     parallax_mu = mu_weight = 0.0
     if parallax > 3 * parallax_err:
         parallax_mu = 10 - 5 * math.log10(parallax)
@@ -176,15 +178,15 @@ def load_star(
         float(grey_gain),
         scatter / math.sqrt(1 + mu_weight * scatter**2),
     )
-    return _with_likely_rows_wide(star) if len(shared.ln_row_weight) else star
+    return _widen_likely_rows(star) if shared.every_age else star
 
 
-def _with_likely_rows_wide(star: Star) -> Star:
+def _widen_likely_rows(star: Star) -> Star:
     """Give each row a part of the first coordinate that grows with its density at its best fit."""
     points = np.zeros((len(star.row_edges) - 1, star.shared.dimensions))
     points[:, 0] = ndtri((star.row_edges[:-1] + star.row_edges[1:]) / 2)
     ln_density = np.empty(len(points))
-    evaluate(star, points, ln_density, points[:0])
+    evaluate(star, points, ln_density, points, False)
     if not np.isfinite(ln_density.max()):
         return star
     ln_density += points[:, 0] ** 2 / 2
@@ -192,7 +194,7 @@ def _with_likely_rows_wide(star: Star) -> Star:
     return star._replace(row_edges=edges / edges[-1])
 
 
-@borrowing
+@inlined
 def _on_grid(p: Shared, point: np.ndarray, absolute: np.ndarray) -> tuple[float, float]:
     """Fill in the magnitudes at (Mr, [Fe/H]). Returns ln LF, and [Fe/H] as a share of its range."""
     mr, feh, templates = point[0], point[1], p.absolute
@@ -217,7 +219,7 @@ def _on_grid(p: Shared, point: np.ndarray, absolute: np.ndarray) -> tuple[float,
     return p.ln_luminosity[int(at + 0.5)], share
 
 
-@borrowing
+@inlined
 def _in_library(star: Star, point: np.ndarray, absolute: np.ndarray) -> tuple[float, float]:
     """Fill in a row's magnitudes. Returns ln of its weight in these coordinates, and its prior."""
     p, edges = star.shared, star.row_edges
@@ -232,14 +234,16 @@ def _in_library(star: Star, point: np.ndarray, absolute: np.ndarray) -> tuple[fl
 
 
 @kernel
-def evaluate(star: Star, points: np.ndarray, out: np.ndarray, place: np.ndarray) -> None:
-    """Fill `out` with the ln density at each point, and `place`, unless empty, with its μ and E."""
+def evaluate(
+    star: Star, points: np.ndarray, out: np.ndarray, place: np.ndarray, locate: bool
+) -> None:
+    """Fill `out` with the ln density at each point. With `locate`, `place` gets its μ and E."""
     p, bands = star.shared, star.bands
     count = bands.shape[1]
     absolute = np.empty(count, f32)
     for n in range(len(points)):
         out[n] = -np.inf
-        if len(p.ln_row_weight):
+        if p.every_age:
             ln_density, prior_row = _in_library(star, points[n], absolute)
         else:
             ln_density, prior_row = _on_grid(p, points[n], absolute)
@@ -267,7 +271,7 @@ def evaluate(star: Star, points: np.ndarray, out: np.ndarray, place: np.ndarray)
             grey = star.grey_gain * (modulus - star.parallax_mu) + star.grey_sigma * points[n, 4]
             ln_density -= (grey / p.mr_scatter) ** 2 / 2
             mu -= grey
-        if len(place):
+        if locate:
             place[n, 0], place[n, 1] = mu, ebv
         if ebv < p.ebv_min or not 0 < mu < MU_MAX:
             continue
@@ -286,14 +290,14 @@ def evaluate(star: Star, points: np.ndarray, out: np.ndarray, place: np.ndarray)
                 ln_density -= max(x, 0.0)
                 inverse_selection *= 1 + exp32(-abs(x))
         ln_density += math.log(in_any) if star.forced else -log32(inverse_selection)
-        if len(star.ebv_prior.ln_centre):
+        if not star.ebv_prior.flat:
             ln_density += ln_ebv_prior(star.ebv_prior, 0, mu, ebv)
         if star.parallax_weight > 0:
             ln_density -= star.parallax_weight * (star.parallax - 10 ** (2 - mu / 5)) ** 2 / 2
         out[n] = ln_density + _bilinear(star.ln_prior, 0, prior_row, mu / MU_STEP)
 
 
-@borrowing
+@inlined
 def _bilinear(tables: np.ndarray, k: int, row: float, column: float) -> float:
     # Unsigned indices spare numba its test for negative ones.
     i = np.uint32(min(int(row), tables.shape[1] - 2))

@@ -14,9 +14,10 @@ _VALLEY = 0.5  # two modes are apart if the density between them falls to this s
 
 @kernel
 def modes(mu: np.ndarray, mass: np.ndarray, variance: float) -> tuple[float, int, int]:
-    """Of Gaussians in μ: the mass beyond the valley, and the heaviest of each side, the main first.
+    """Split a mixture of Gaussians in μ into two modes, at a valley between them.
 
-    With one mode, that mass is 0, and both are the heaviest of all.
+    Returns the lesser mode's share, and the index of the heaviest Gaussian in the main mode and in
+    the lesser. With one mode, the share is 0 and the two indices are the same.
     """
     binned = np.zeros(int(MU_MAX / _STEP) + 1)
     for k in range(len(mu)):

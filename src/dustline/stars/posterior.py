@@ -14,7 +14,7 @@ SUMMARISED = (*PARAMETERS, "log_teff", "logg")
 
 @dataclass(frozen=True)
 class Posteriors:
-    """The prior on E shapes the first five. The evidences and the surfaces have a flat one."""
+    """The first five fields include the prior on E. The evidences and surfaces take it as flat."""
 
     percentiles: np.ndarray  # [star, SUMMARISED, PERCENTILES], not confined to the grid
     p_giant: np.ndarray
@@ -31,5 +31,5 @@ def parallaxes(catalog: Catalog, model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Parallaxes and errors in mas, less the zero point. NaN where one is not to be used."""
     settings = model.settings.parallax
     usable = settings.use & np.isfinite(catalog.parallax + catalog.parallax_err)
-    parallax = np.where(usable, catalog.parallax - settings.zero_point_mas, np.nan)
+    parallax = np.where(usable, catalog.parallax - (settings.zero_point_mas or 0), np.nan)
     return parallax, np.where(usable, catalog.parallax_err, np.nan)

@@ -68,7 +68,7 @@ class Surfaces:
 
     @property
     def runs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For a kernel."""
+        """The three arrays, as kernels take them."""
         return self.first, self.length, self.values
 
     @property

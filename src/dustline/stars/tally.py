@@ -1,4 +1,4 @@
-"""What became of a catalogue's rows, and whether that is a reason to doubt the result."""
+"""Count a catalogue's rows by status, and warn if the counts cast doubt on the result."""
 
 import logging
 import warnings

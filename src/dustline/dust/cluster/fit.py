@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dustline.dust.cluster import sky
-from dustline.dust.cluster.shared import Candidates, Point, Shared, as_listed, fit_shared
+from dustline.dust.cluster.shared import Likelihoods, Point, Shared, as_candidates, fit_shared
 from dustline.dust.systematics import load_systematics
 from dustline.errors import InputError
 from dustline.model.extinction import Law
@@ -16,10 +16,8 @@ from dustline.percentiles import percentile_columns
 from dustline.stars.infer import infer_stars
 from dustline.stars.law import RegionLaw, measure_field, preference
 
-_FEWEST = 10  # members
-_AT_ONCE = 1000  # stars whose surfaces are held
+_AT_ONCE = 1000  # stars whose surfaces are in memory
 _SIGMAS = np.array([-1.0, 0.0, 1.0])
-_DEEPEST_SHARE = 0.1  # of its distance: a deeper group of stars is no cluster
 
 
 @dataclass(frozen=True)
@@ -49,11 +47,12 @@ class Cluster:
             "feh": feh + _SIGMAS * feh_err,
             "mu": mu,
         }
+        fewest, max_depth = model.settings.cluster.fewest_members, model.settings.cluster.max_depth
         doubts = {
-            f"under {_FEWEST} stars belong to it, so there may be no cluster": members.sum()
-            < _FEWEST,
+            f"under {fewest} stars belong to it, so there may be no cluster": members.sum()
+            < fewest,
             "its stars are spread in distance, so they may be the field's and no cluster": (
-                np.exp(best.ln_depth) > _DEEPEST_SHARE
+                np.exp(best.ln_depth) > max_depth
             ),
             "most rows are the field's, which may pass for a cluster: select members by their "
             "proper motions": members.sum() < np.sum(self.p_member > 0) / 2,
@@ -83,49 +82,50 @@ class Cluster:
 
 def fit_cluster(stars: Catalog, chance: np.ndarray, model: Model, cores: int = 1) -> Cluster:
     """`chance` is what the catalogue says of each row's membership, from 0 to 1."""
+    settings = model.settings.cluster
     region = measure_field(stars[chance > 0], model)
     law = model.law(region.r_v, region.r_v_err)
     field = infer_stars(stars, model, law=law, cores=cores)
-    # The likeliest members first, and else in an order that the rows' own does not change.
-    order = np.lexsort((preference(stars)[0], -chance))
+    # The likeliest members come first. Ties are broken by the stars' data, not by their rows.
+    order = np.lexsort((preference(stars, model)[0], -chance))
     rows = order[((field.status == OK) & (chance > 0))[order]]
-    if len(rows) < _FEWEST:
+    if len(rows) < settings.fewest_members:
         raise InputError(
-            f"a cluster needs {_FEWEST} usable candidates, and this has {len(rows)}: "
-            "`dustline stars` gives each row's status"
+            f"a cluster needs {settings.fewest_members} usable candidates, and this has "
+            f"{len(rows)}: `dustline stars` gives each row's status"
         )
-    listed = as_listed(stars[rows], field[rows], chance[rows], model, law)
-    shared = fit_shared(listed.take(slice(model.settings.cluster.stars)), model, law, cores)
+    candidates = as_candidates(stars[rows], field[rows], chance[rows], model, law)
+    shared = fit_shared(candidates.take(slice(settings.stars)), model, law, cores)
 
     p_member, (own, variance) = np.where(field.status == OK, 0, np.nan), np.ones((2, len(stars)))
     for first in range(batches := len(rows) // _AT_ONCE + 1):
         part = rows[first::batches]
-        candidates = Candidates(
-            listed.take(slice(first, None, batches)), model, law, shared.feh, cores
+        likelihoods = Likelihoods(
+            candidates.take(slice(first, None, batches)), model, law, shared.feh, cores
         )
-        p_member[part] = candidates.membership(shared.best)
-        own[part], variance[part] = _own_ebv(candidates, shared.best)
+        p_member[part] = likelihoods.membership(shared.best)
+        own[part], variance[part] = _own_ebv(likelihoods, shared.best)
 
     members = rows[p_member[rows] > 0.5]
-    members = members[np.argsort(preference(stars[members])[0])]
+    members = members[np.argsort(preference(stars[members], model)[0])]
     place, excess = sky.places(stars.l, stars.b), np.full((2, len(stars)), np.nan)
     placed, number = np.isfinite(place).all(axis=1), np.full(len(stars), -1)
     number[members] = np.arange(len(members))
     excess[:, placed] = [[0.0], [np.exp(shared.best.ln_spread)]]
-    if len(members) >= _FEWEST:
+    if len(members) >= settings.fewest_members:
         mag = stars.mag[members]
         mag = np.nanmean(mag - np.ma.median(np.ma.masked_invalid(mag), axis=0).filled(0), axis=1)
         known = sky.Members(place[members], mag, own[members], variance[members])
-        excess[:, placed] = sky.excess_at(place[placed], number[placed], known)
+        excess[:, placed] = sky.excess_at(place[placed], number[placed], known, settings.priors)
     return Cluster(shared, region, field.status, p_member, shared.best.ebv + excess[0], excess[1])
 
 
-def _own_ebv(candidates: Candidates, best: Point) -> tuple[np.ndarray, np.ndarray]:
-    """The Gaussian that has the same effect as each star's likelihood, near the cluster's E."""
-    ebv, wide = candidates.grid.ebv - best.ebv, (0.1 + 2 * np.exp(best.ln_spread)) ** 2
-    weight = (candidates.in_ebv(best.mu_light) + 1e-20) * np.exp(-(ebv**2) / (2 * wide))
+def _own_ebv(likelihoods: Likelihoods, best: Point) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of a Gaussian like each star's likelihood near the cluster's E."""
+    ebv, wide = likelihoods.grid.ebv - best.ebv, (0.1 + 2 * np.exp(best.ln_spread)) ** 2
+    weight = (likelihoods.in_ebv(best.mu_light) + 1e-20) * np.exp(-(ebv**2) / (2 * wide))
     weight /= weight.sum(axis=1, keepdims=True)
     mean = weight @ ebv
-    narrow = np.clip(weight @ ebv**2 - mean**2, candidates.grid.ebv_step**2 / 12, 0.8 * wide)
+    narrow = np.clip(weight @ ebv**2 - mean**2, likelihoods.grid.ebv_step**2 / 12, 0.8 * wide)
     variance = 1 / (1 / narrow - 1 / wide)
     return best.ebv + mean * variance / narrow, variance

@@ -1,7 +1,7 @@
 """The distance, reddening and metallicity that a cluster's members share.
 
 A star is a member with the chance f p, where p is what the catalogue says, or 1. As in the joint
-field, its likelihood is conditioned on its magnitude, so the cluster's mass function is no matter:
+field, its likelihood is conditioned on its magnitude, so the cluster's mass function drops out:
 
     L = f p N(ϖ | ϖ₀, σ² + depth²) ⟨S(μ′, E)⟩ / ⟨D(μ′, E)⟩ + (1 − f p) F,   over E ~ N(E₀, s²)
 
@@ -32,13 +32,13 @@ _FEH = np.array([-2.2, -1.8, -1.4, -1.0, -0.7, -0.4, -0.2, 0.0, 0.2, 0.4])  # th
 _MU_GRID = {"mu_min": 2.0, "mu_max": 19.0, "mu_cells": 170}
 _EBV_POINTS = 100
 _MAG_STEP, _MAG_RANGE = 0.1, (-12.0, 28.0)  # of the luminosity function
-# The mean and width of the priors on ln s, and on ln of the depth over the distance.
-_LN_SPREAD, _LN_DEPTH = (-3.0, 1.5), (-4.5, 1.0)
 _QUANTILES = (np.arange(4) + 0.5) / 4  # of the members' E, at which D is taken
-_STEPS = np.array([0.02, 0.005, 0.2, 0.2, 0.05, 0.2])  # in a Point, by which its errors are found
+_STEPS = np.array([0.02, 0.005, 0.2, 0.2, 0.05, 0.2])  # of finite differences in a Point
 
 
 class Point(NamedTuple):
+    """The parameters that the members share."""
+
     mu: float  # of ϖ₀
     ebv: float
     ln_spread: float
@@ -49,13 +49,13 @@ class Point(NamedTuple):
 
 class Shared(NamedTuple):
     best: Point
-    error: Point  # with the doubt about [Fe/H], but not the model's error in E
+    error: Point  # includes the error of [Fe/H], but not the model's error in E
     feh: float
     feh_err: float
-    shift: float  # the true μ less that of the parallaxes as they are
+    shift: float  # the true μ less `best.mu`
 
 
-class Listed(NamedTuple):
+class Candidates(NamedTuple):
     """Usable stars that may be members."""
 
     stars: Catalog
@@ -63,23 +63,30 @@ class Listed(NamedTuple):
     ln_field: np.ndarray  # ln F
     ebv: np.ndarray  # each one's own
 
-    def take(self, rows: Any) -> "Listed":
-        return Listed(self.stars[rows], self.chance[rows], self.ln_field[rows], self.ebv[rows])
+    def take(self, rows: Any) -> "Candidates":
+        return Candidates(self.stars[rows], self.chance[rows], self.ln_field[rows], self.ebv[rows])
 
 
-def as_listed(stars: Catalog, fits: StarFits, chance: np.ndarray, model: Model, law: Law) -> Listed:
-    """The field is given the dust that these stars show, or it would all pass for a cluster."""
+def as_candidates(
+    stars: Catalog, fits: StarFits, chance: np.ndarray, model: Model, law: Law
+) -> Candidates:
+    """Add each star's likelihood as a field star, behind the dust that these stars show.
+
+    With a flat prior on E instead, any field would fit better as a cluster.
+    """
     density, ebv = field_dust(stars, model, law)
     counts = MU_STEP * _Counts(stars, model, law).at(MU_AXIS, ebv).sum(axis=0)
     ln_field = fits.ln_evidence + fits.ln_parallax + np.log(density / counts + 1e-30)
-    return Listed(stars, chance, ln_field, fits.percentiles[:, 1, 1])
+    return Candidates(stars, chance, ln_field, fits.percentiles[:, 1, 1])
 
 
-class Candidates:
-    """Stars whose likelihoods are tabulated at one [Fe/H]."""
+class Likelihoods:
+    """The candidates' likelihoods, tabulated at one [Fe/H]."""
 
-    def __init__(self, listed: Listed, model: Model, law: Law, feh: float, cores: int) -> None:
-        stars, chance, ln_field, ebv = listed
+    def __init__(
+        self, candidates: Candidates, model: Model, law: Law, feh: float, cores: int
+    ) -> None:
+        stars, chance, ln_field, ebv = candidates
         reach = 1.3 * np.percentile(ebv, 80) + 0.4
         step = float(np.clip(reach / _EBV_POINTS, 0.002, 0.1))
         grid = _MU_GRID | {"ebv_min": -0.1, "ebv_max": min(reach, 20.0), "ebv_step": step}
@@ -90,6 +97,7 @@ class Candidates:
         self.grid: Grid = fits.surfaces.grid
         self.surfaces = np.ascontiguousarray(fits.surfaces.dense().swapaxes(0, 1))
         self.chance, self.settings = chance, model.settings
+        self.priors = model.settings.cluster.priors
         self.parallax, self.parallax_err = parallaxes(stars, model)
         self.counts = _Counts(stars, own, law)
         self.over_field = np.exp(np.clip(fits.ln_evidence - ln_field, -80, 80))
@@ -118,16 +126,20 @@ class Candidates:
         point, prior = Point(*values), expit(values[3]) * self.chance
         shared = np.hypot(self.settings.profile.systematics.mu, self._floor(point.mu))
         off_grid = (point.ebv - np.clip(point.ebv, *self.grid.ebv[[0, -1]])) / self.grid.ebv_step
-        pulls = [(point.mu_light - point.mu) / max(shared, 0.01), point.logit_share / 3, off_grid]
-        pulls += [
-            (x - a) / b for x, (a, b) in zip(values[[2, 5]], (_LN_SPREAD, _LN_DEPTH), strict=True)
+        priors = self.priors
+        pulls = [
+            (point.mu_light - point.mu) / max(shared, 0.01),
+            point.logit_share / priors.logit_share_sigma,
+            off_grid,
+            (point.ln_spread - priors.ln_spread[0]) / priors.ln_spread[1],
+            (point.ln_depth - priors.ln_depth[0]) / priors.ln_depth[1],
         ]
         ln_like = np.log(prior * self.odds(point) + 1 - prior + 1e-30).sum()
         return float(np.sum(np.square(pulls)) / 2 - ln_like)
 
     def fit(self) -> tuple[float, Point]:
         start = np.array(self._search())
-        for size in (3, -1):  # a simplex may collapse before it has arrived
+        for size in (3, -1):  # twice, since a simplex may collapse short of the minimum
             simplex = start + size * np.vstack([0 * _STEPS, np.diag(_STEPS)])
             options: Any = {"initial_simplex": simplex, "xatol": 1e-2, "fatol": 0.02}
             found = minimize(self.cost, start, method="Nelder-Mead", options=options)
@@ -147,7 +159,7 @@ class Candidates:
     def _search(self) -> Point:
         """The best cell of the grid, for a middling share of members and spread of E."""
         grid, best = self.grid, (-np.inf, 0.0, 0.0)
-        blur = np.sqrt(self._variance(_LN_SPREAD[0])) / grid.ebv_step
+        blur = np.sqrt(self._variance(self.priors.ln_spread[0])) / grid.ebv_step
         for mu, surface in zip(grid.mu, self.surfaces, strict=True):
             odds = self.chance * self.over_field * self._astrometry(mu, np.log(grid.mu_step / 4))
             rows = np.flatnonzero(odds * surface.max(axis=1) > 1e-9)
@@ -155,7 +167,9 @@ class Candidates:
             colours = gaussian_filter1d(surface[rows], blur)[:, ::2] / listed
             total = np.log1p(odds[rows, None] * colours).sum(axis=0)
             best = max(best, (total.max(), mu, grid.ebv[2 * total.argmax()]))
-        return Point(best[1], best[2], _LN_SPREAD[0], 0.0, best[1], _LN_DEPTH[0])
+        return Point(
+            best[1], best[2], self.priors.ln_spread[0], 0.0, best[1], self.priors.ln_depth[0]
+        )
 
     def _variance(self, ln_spread: float) -> float:
         return float(np.exp(2 * ln_spread) + self.grid.ebv_step**2 / 4)
@@ -197,15 +211,16 @@ class _Counts:
         return map_coordinates(self.table, np.broadcast_arrays(*place), order=1, mode="nearest")
 
 
-def fit_shared(listed: Listed, model: Model, law: Law, cores: int) -> Shared:
+def fit_shared(candidates: Candidates, model: Model, law: Law, cores: int) -> Shared:
+    """Fit at each [Fe/H] that is tried, and interpolate to the best."""
     settings = model.settings
     known, best, found = settings.metallicity.cluster_mean, None, []
     tried = _FEH if known is None else np.array([known])
     for feh in tried:
-        candidates = Candidates(listed, model, law, float(feh), cores)
-        found.append(candidates.fit())
+        likelihoods = Likelihoods(candidates, model, law, float(feh), cores)
+        found.append(likelihoods.fit())
         if found[-1] == min(found):
-            best = candidates
+            best = likelihoods
     assert best is not None
     costs, points = np.array([x for x, _ in found]), np.array([x for _, x in found])
     k, feh, feh_err = int(costs.argmin()), float(tried[costs.argmin()]), settings.cluster.feh_error
@@ -224,7 +239,7 @@ def fit_shared(listed: Listed, model: Model, law: Law, cores: int) -> Shared:
 def _inverse_curvature(
     cost: Callable[[np.ndarray], float], point: np.ndarray, steps: np.ndarray
 ) -> np.ndarray:
-    """A direction in which the cost does not curve upwards gets an error of 30 steps."""
+    """The covariance at a minimum. A direction with no curvature gets an error of 30 steps."""
     moves = np.diag(steps)
     bends = [
         [sum(i * j * cost(point + i * x + j * y) for i in (-1, 1) for j in (-1, 1)) for y in moves]

@@ -1,7 +1,7 @@
 """The dust across a cluster: one layer of the joint field, at each star and not in pixels.
 
 All members lie behind it, so each one's likelihood is nearly a Gaussian in E, and the field has a
-closed form. A second Gaussian process, in magnitude, takes up the templates' trend with type.
+closed form. A second Gaussian process, in magnitude, absorbs the templates' error with type.
 """
 
 from typing import NamedTuple
@@ -11,13 +11,10 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-_MOST_TO_TUNE, _MOST = 600, 3000  # members
-_TYPE_MAG = 1.5  # over which the trend with type changes
-_DEGREES = 4.0  # of Student's t: binaries and field stars lie far out
-_ROUNDS = 3
-# The priors on ln of the field's σ, its length in degrees, the trend's σ, a star's own σ, and a
-# factor on the errors, which are made for the field's stars of many ages.
-_LN_MEAN, _LN_SIGMA = np.log([0.04, 0.3, 0.03, 0.02, 0.7]), np.array([1.5, 1.0, 0.7, 1.0, 0.5])
+from dustline.settings.dust import ClusterPriorSettings
+
+_MOST_TO_TUNE, _MOST = 600, 3000  # members that fit the covariance, and that predict E
+_ROUNDS = 3  # of weighing down the members that lie far out
 
 
 class Members(NamedTuple):
@@ -36,7 +33,7 @@ def places(l: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def excess_at(
-    wanted: np.ndarray, own: np.ndarray, members: Members
+    wanted: np.ndarray, own: np.ndarray, members: Members, priors: ClusterPriorSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """E less the members' mean, and its error, at the places `wanted`.
 
@@ -45,15 +42,15 @@ def excess_at(
     """
     members = members.take(slice(_MOST))
     members = members._replace(ebv=members.ebv - np.median(members.ebv))
-    values, trust = _LN_MEAN, np.ones(len(members.ebv))
+    values, reliability = _ln_priors(priors)[0], np.ones(len(members.ebv))
     for _ in range(_ROUNDS):
-        few = members.take(slice(_MOST_TO_TUNE)), trust[:_MOST_TO_TUNE]
+        few = members.take(slice(_MOST_TO_TUNE)), reliability[:_MOST_TO_TUNE], priors
         values = minimize(_cost, values, few, "L-BFGS-B", jac=True, tol=1e-4).x
-        sky, _, *rest = _terms(values, members, trust)
+        sky, _, *rest = _terms(values, members, reliability, priors)
         inverse = np.linalg.inv(_total([sky, _, *rest]))
         weights, noise = inverse @ members.ebv, np.diag(rest[1] + rest[2])
-        miss, doubt = weights / np.diag(inverse), 1 / np.diag(inverse) - noise + noise * trust
-        trust = (_DEGREES + 1) / (_DEGREES + miss**2 / doubt)
+        miss, doubt = weights / np.diag(inverse), 1 / np.diag(inverse) - noise + noise * reliability
+        reliability = (priors.degrees + 1) / (priors.degrees + miss**2 / doubt)
 
     (sigma, length, _, alone, _), mean = np.exp(values), sky.mean(axis=0)
     excess, variance = np.empty((2, len(wanted)))
@@ -69,26 +66,40 @@ def excess_at(
     return excess, np.sqrt(variance.clip(0) + alone**2)
 
 
-def _terms(values: np.ndarray, members: Members, trust: np.ndarray) -> list[np.ndarray]:
+def _ln_priors(priors: ClusterPriorSettings) -> tuple[np.ndarray, np.ndarray]:
+    """The means and widths of the priors on the five `values`, which are logarithms."""
+    dust = priors.dust_sigma, priors.dust_length_deg
+    median, sigma = np.transpose(
+        [*dust, priors.trend_sigma, priors.star_sigma, priors.error_factor]
+    )
+    return np.log(median), sigma
+
+
+def _terms(
+    values: np.ndarray, members: Members, reliability: np.ndarray, priors: ClusterPriorSettings
+) -> list[np.ndarray]:
     """Half the covariance's derivative by each of the values."""
     sigma, length, trend, alone, factor = np.exp(values)
     apart = cdist(members.place, members.place) / length
-    sky, types = sigma**2 * np.exp(-apart), (members.mag[:, None] - members.mag) / _TYPE_MAG
-    noise = np.diag(alone**2 / trust), np.diag(factor**2 * members.variance / trust)
+    sky, types = sigma**2 * np.exp(-apart), (members.mag[:, None] - members.mag) / priors.trend_mag
+    noise = np.diag(alone**2 / reliability), np.diag(factor**2 * members.variance / reliability)
     return [sky, sky * apart / 2, trend**2 * np.exp(-(types**2) / 2), *noise]
 
 
 def _total(terms: list[np.ndarray]) -> np.ndarray:
-    """The 1 frees the mean."""
+    """The covariance. The constant term leaves the members' mean E free."""
     return terms[0] + terms[2] + terms[3] + terms[4] + 1
 
 
-def _cost(values: np.ndarray, members: Members, trust: np.ndarray) -> tuple[float, np.ndarray]:
+def _cost(
+    values: np.ndarray, members: Members, reliability: np.ndarray, priors: ClusterPriorSettings
+) -> tuple[float, np.ndarray]:
     """−ln of the values' posterior, and its gradient."""
-    terms, pulls = _terms(values, members, trust), (values - _LN_MEAN) / _LN_SIGMA
+    mean, sigma = _ln_priors(priors)
+    terms, pulls = _terms(values, members, reliability, priors), (values - mean) / sigma
     factor = cho_factor(_total(terms))
-    inverse = cho_solve(factor, np.eye(len(trust)))
+    inverse = cho_solve(factor, np.eye(len(reliability)))
     weights = inverse @ members.ebv
     cost = (members.ebv @ weights + pulls @ pulls) / 2 + np.log(np.diag(factor[0])).sum()
     inverse -= np.outer(weights, weights)
-    return cost, np.array([np.sum(inverse * x) for x in terms]) + pulls / _LN_SIGMA
+    return cost, np.array([np.sum(inverse * x) for x in terms]) + pulls / sigma

@@ -13,8 +13,8 @@ from dustline.dust.field.walker import Walker, walker_of
 from dustline.kernels.compiler import kernel
 from dustline.kernels.maths import f32
 
-_MOST_EBV = 1e3  # of a layer that is kept: far past any grid
-_LAG = 30.0  # in ln L, whose mean differs by a few between chains in one mode
+_MOST_EBV = 1e3  # a stored layer's dust is capped here, far past any grid
+_LAG = 30.0  # a chain this far behind in ln L is stuck: those in one mode differ by a few
 
 
 class Layers(NamedTuple):
@@ -24,7 +24,7 @@ class Layers(NamedTuple):
     dust: np.ndarray  # [..., layer, pixel]
 
     def in_cells(self, cells: int, pixel: int | slice = slice(None)) -> np.ndarray:
-        """E in the middle of so many cells of μ, along a new last axis."""
+        """E in the middle of each of `cells` equal cells of μ, along a new last axis."""
         return self._summed(self.distance[..., None] * cells < np.arange(cells) + 0.5, pixel)
 
     def at_nodes(self, segments: int, pixel: int | slice = slice(None)) -> np.ndarray:
@@ -34,7 +34,7 @@ class Layers(NamedTuple):
         """
         behind = np.arange(segments + 1, dtype=f32) - self.distance[..., None] * segments
         nodes = self._summed(np.clip(behind + 0.5, 0, 1), pixel)
-        return np.maximum.accumulate(nodes, axis=-1)  # a product of matrices may round them apart
+        return np.maximum.accumulate(nodes, axis=-1)  # rounding could make the profile fall
 
     def _summed(self, shares: np.ndarray, pixel: int | slice) -> np.ndarray:
         if isinstance(pixel, slice):
@@ -43,7 +43,7 @@ class Layers(NamedTuple):
 
 
 class Chains:
-    """`each` is `map`, or a pool's. Every chain has its own stream, so that changes nothing."""
+    """Each chain has its own random stream, so running them in parallel changes nothing."""
 
     def __init__(
         self,
@@ -51,9 +51,9 @@ class Chains:
         layers: int,
         count: int,
         rng: np.random.Generator,
-        each: Callable[..., Any] = map,
+        parallel_map: Callable[..., Any] = map,
     ) -> None:
-        self.prior, self.streams, self.each = prior, rng.spawn(count), each
+        self.prior, self.streams, self.parallel_map = prior, rng.spawn(count), parallel_map
         self.rows = len(prior.mean) - 1
         self.distance = rng.uniform(-1, self.rows, (count, layers))
         levels = rng.normal(0, prior.level_sigma, (count, layers, 1))
@@ -66,10 +66,10 @@ class Chains:
     def layers(self) -> Layers:
         return Layers(f32(self.distance / self.rows), f32(np.minimum(self.dust, _MOST_EBV)))
 
-    def settle(self, tables: Tables, powers: np.ndarray) -> None:
-        """Advance, and restart a chain that lags far behind most, from one of the better ones.
+    def advance_and_restart(self, tables: Tables, powers: np.ndarray) -> None:
+        """Advance, then restart any chain far behind the median from one of the better chains.
 
-        Were all held to the best, they would soon be its copies, and R-hat would test nothing.
+        Comparing with the best chain would soon make them all its copies, and R-hat meaningless.
         """
         if len(powers):
             ln_like = self.advance(tables, powers)[1][:, -1 - len(powers) // 8 :].sum(2).mean(1)
@@ -97,7 +97,7 @@ class Chains:
                 _sweep(tables, self.prior, walker, power, rng, ln_like[c, n // every])
             self.distance[c], self.dust[c] = walker.distance[:-1], walker.dust[:-1]
 
-        list(self.each(run, range(count)))
+        list(self.parallel_map(run, range(count)))
         return drawn, ln_like
 
 
@@ -110,6 +110,6 @@ def _sweep(
     rng: np.random.Generator,
     ln_like: np.ndarray,
 ) -> None:
-    """With ln L times `power`. `ln_like` [pixel] gets that of the state before the sweep."""
+    """One sweep, with ln L times `power`. `ln_like` gets each pixel's ln L before it."""
     move_pixels(tables, prior, walker, power, rng, ln_like)
     move_layers(tables, prior, walker, power, rng)

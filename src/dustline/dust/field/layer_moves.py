@@ -15,47 +15,48 @@ from dustline.dust.field.walker import (
     partner_of,
     place_spare,
     prior_gain,
-    shared_anew,
+    redistribute,
     try_dust,
 )
-from dustline.kernels.compiler import borrowing
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import exp32, f32, log32
-from dustline.sampling.metropolis import draw_stride, hurdle
+from dustline.sampling.metropolis import delayed_acceptance, draw_step
 
-# A layer shifts in distance, or is drawn afresh. It swaps or shares its dust with a partner.
-# Its field changes in contrast, or turns towards a fresh one, and the partner makes up for that.
-SHIFT, REDRAW, SWAP, SHARE, CONTRAST, TURN = range(6)
+# SHIFT moves a layer in distance, and REDRAW draws it from the prior. SWAP and SHARE exchange dust
+# with a partner. CONTRAST scales its field and ROTATE mixes in a new one, while the partner keeps
+# their sum.
+SHIFT, REDRAW, SWAP, SHARE, CONTRAST, ROTATE = range(6)
 _TRIES = np.array([1.5, 0.3, 0.1, 1.5, 0.5, 0.15])  # of each kind, for a layer in a sweep
 _ALL_TRIES = _TRIES.sum()
-_STRIDES = np.array([2 / 15, 0, 0, 3, 0.5, 2])  # the longest σ; a shift's is a share of the rows
-_SHORTEST = 2.0  # times the longest, over √stars
-_HOPELESS = 6.0  # in ln posterior
+_LONGEST_STEPS = np.array([2 / 15, 0, 0, 3, 0.5, 2])  # σ; a shift's is a share of the rows
+_SHORTEST = 2.0  # the shortest σ is the longest times this, over √stars
+_EARLY_REJECTION = 6.0  # a loss in ln posterior beyond this is tested before the next pixel
 
 
-@borrowing
+@inlined
 def move_layers(
     tables: Tables, prior: FieldPrior, walker: Walker, power: float, rng: np.random.Generator
 ) -> None:
-    """With ln L times `power`. It needs the sums that `move_pixels` leaves."""
+    """Move the layers, with ln L times `power`. It needs the sums that `move_pixels` leaves."""
     spare, new = len(walker.order) - 1, walker.proposed
     least = _SHORTEST / math.sqrt(power * tables.first[-1] + 1)
-    # A chain that anneals needs long moves, on which some pixels lose much and others gain more.
-    hopeless = _HOPELESS if power == 1 else math.inf
+    # While annealing, a good long move may lose much in the first pixels, so reject none early.
+    limit = _EARLY_REJECTION if power == 1 else math.inf
     for _ in range(int(_ALL_TRIES * spare)):
         rank, kind, choice = int(rng.random() * spare), 0, rng.random() * _ALL_TRIES
-        while (choice := choice - _TRIES[kind]) > 0 and kind < TURN:
+        while (choice := choice - _TRIES[kind]) > 0 and kind < ROTATE:
             kind += 1
         k, side = walker.order[rank], 1 if kind == SHARE or rng.random() < 0.5 else -1
         other = partner_of(walker, rank, side, rng) if kind > REDRAW else spare
-        stride = _STRIDES[kind] * draw_stride(least, 1.0, rng)
-        distance, gain = _propose(prior, walker, kind, k, other, stride, rng)
+        step = _LONGEST_STEPS[kind] * draw_step(least, 1.0, rng)
+        distance, gain = _propose(prior, walker, kind, k, other, step, rng)
         if not (gain > -math.inf and -1 <= distance < tables.rows):
             continue
         first, second = split_layer(prior, distance, new[0], walker.field[0]), (0.0, 0.0)
         if other != spare:
             second = split_layer(prior, walker.distance[other], new[1], walker.field[0])
         gain += prior_gain(prior, walker, other, *second)
-        if kind not in (REDRAW, TURN):  # those two are drawn from the prior
+        if kind not in (REDRAW, ROTATE):  # those two are drawn from the prior
             gain += prior_gain(prior, walker, k, *first)
 
         one, two = k, other
@@ -63,7 +64,7 @@ def move_layers(
             one, two = spare, k
             place_spare(walker, distance)
         for p in range(new.shape[1]):
-            gain = hurdle(gain, hopeless, rng)
+            gain = delayed_acceptance(gain, limit, rng)
             if gain == -math.inf:
                 break
             gain += power * try_dust(tables, walker, p, one, two, new[0, p], new[1, p])
@@ -77,14 +78,14 @@ def move_layers(
         place_spare(walker, float(tables.rows))
 
 
-@borrowing
+@inlined
 def _propose(
     prior: FieldPrior,
     walker: Walker,
     kind: int,
     k: int,
     other: int,
-    stride: float,
+    step: float,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
     """Fill in the two layers' proposed dust. Returns k's distance, and ln of the Jacobian."""
@@ -96,15 +97,15 @@ def _propose(
             new[0, p], new[1, p] = others[p], own[p]
         return distance, 0.0 if paired else -math.inf
     if kind in (SHIFT, SHARE):
-        factor = exp32(stride) if kind == SHARE else 1.0
+        factor = exp32(step) if kind == SHARE else 1.0
         for p in range(pixels):
-            new[0, p], new[1, p] = shared_anew(own[p], others[p], factor)
-        return distance + (kind == SHIFT) * rows * stride, 0.0
+            new[0, p], new[1, p] = redistribute(own[p], others[p], factor)
+        return distance + (kind == SHIFT) * rows * step, 0.0
 
     level, roughness = split_layer(prior, distance, own, field)
-    kept, fresh, ln_jacobian = math.exp(stride), 0.0, (pixels - 1) * stride
+    kept, fresh, ln_jacobian = math.exp(step), 0.0, (pixels - 1) * step
     if kind != CONTRAST:  # preconditioned Crank-Nicolson (Cotter et al. 2013)
-        fresh, ln_jacobian = 1.0 if kind == REDRAW else min(abs(stride), 1.0), 0.0
+        fresh, ln_jacobian = 1.0 if kind == REDRAW else min(abs(step), 1.0), 0.0
         kept = math.sqrt(1 - fresh**2)
         level = kept * level + fresh * prior.level_sigma * rng.standard_normal()
     for p in range(pixels):

@@ -1,31 +1,34 @@
-"""A pixel's likelihood, from its stars' tables."""
+"""A pixel's likelihood, from its stars' tables.
+
+A table has a row for each step in μ, a column for each value of the pixel's mean E, and a lane for
+each star. A pixel's "sums" are ∫ n S dμ for each of its lanes, followed by ∫ n D dμ for each.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import inlined, kernel
 from dustline.kernels.maths import f32, float_from_bits, log32, u64
 
 LANES = 16  # stars are laid out in whole groups of this many, so that loops over them vectorise
 COLUMN_EBV = 0.2  # the tables' columns are evenly spaced in ln(E + this)
-_TICKS = 64  # E is rounded to so many places in a column, so the least changes cost nothing
+_TICKS = 64  # E is rounded to this many steps in a column, so tiny changes need no new sums
 _FEWEST_LISTED = f32(1e-12)
 
 
 class Tables(NamedTuple):
     """Each star's S and D as functions of the pixel's mean E, in each row of μ.
 
-    They are quadratic B-splines in the column. A pixel's coefficients are [column, row, lane], with
-    a lane for each star. Its sums are its lanes' ∫ n S dμ, and then their ∫ n D dμ.
+    They are quadratic B-splines in the column. A pixel's coefficients are [column, row, lane].
     """
 
     values: np.ndarray  # flat; each holds S and D in 16 bits, which halves the cache they need
     floor: np.ndarray  # each star's f, and 1 in the padding
     first: np.ndarray  # [pixel + 1]: where its lanes begin in `floor`
     density: np.ndarray  # [pixel, row]: n
-    reach: np.ndarray  # [pixel, row]: the later lanes hold nothing in this row, or in front of it
+    used_lanes: np.ndarray  # [pixel, row]: the stars in later lanes lie wholly behind this row
     ebv_max: np.ndarray  # [pixel]: more dust than this counts as this much
     rows: int
     columns: int
@@ -48,26 +51,27 @@ def quadratic_spline(x: np.ndarray) -> np.ndarray:
     return np.where(abs(x) < 0.5, 0.75 - x**2, np.maximum(1.5 - abs(x), 0) ** 2 / 2).astype(f32)
 
 
-@borrowing
-def place_of(tables: Tables, pixel: int, ebv: float) -> int:
-    """Among the columns, in ticks."""
+@inlined
+def column_position(tables: Tables, pixel: int, ebv: float) -> int:
+    """Where an E lies among the columns, in units of 1 / _TICKS of a column."""
     ln = log32(f32(1) + f32(min(ebv, tables.ebv_max[pixel])) * f32(1 / COLUMN_EBV))
     return int(ln * f32(_TICKS / tables.column_step) + f32(_TICKS / 2 + 0.5))
 
 
-@borrowing
+@inlined
 def _outer_weights(place: int) -> tuple[float, float]:
-    """Of the first and the last of the three columns about a place. The three add up to 1."""
+    """The weights of the first and last of the three columns around a position."""
     x = f32(place % _TICKS) * f32(1 / _TICKS)
     return f32(0.5) * (f32(1) - x) ** 2, f32(0.5) * x * x
 
 
-@borrowing
-def add_stretch(
+@inlined
+def add_interval(
     tables: Tables, pixel: int, near: float, far: float, old: int, new: int, sums: np.ndarray
 ) -> None:
-    """Between two distances, which are in rows, take the stars out of the sums at an old place and
-    put them in at a new one. A negative `old` takes nothing out.
+    """Update the sums when E changes between two distances, which are in rows.
+
+    `old` and `new` are E's column positions. With a negative `old`, the interval is only added.
     """
     first, lanes = tables.first[pixel], tables.first[pixel + 1] - tables.first[pixel]
     width = lanes * tables.rows
@@ -82,11 +86,11 @@ def add_stretch(
             share = f32(min(far, row + 1) - max(near, row)) * tables.density[pixel, row]
             at = first * tables.rows * tables.columns + width * (new // _TICKS) + lanes * row
             factors = share * a, share * (total - a - c), share * c
-            columns, count = (at, at + width, at + 2 * width), tables.reach[pixel, row]
+            columns, count = (at, at + width, at + 2 * width), tables.used_lanes[pixel, row]
             _add_columns(sums, lanes, tables.values, columns, factors, count if share else 0)
 
 
-@borrowing
+@inlined
 def _add_columns(
     sums: np.ndarray, lanes: int, values: np.ndarray, starts: tuple, factors: tuple, count: int
 ) -> None:
@@ -98,36 +102,38 @@ def _add_columns(
         sums[u64(lanes) + i] += x * _upper_half(p) + y * _upper_half(q) + z * _upper_half(r)
 
 
-@borrowing
+@inlined
 def _lower_half(pair: int) -> float:
     return float_from_bits(pair << 16)
 
 
-@borrowing
+@inlined
 def _upper_half(pair: int) -> float:
     return float_from_bits(pair & 0xFFFF0000)
 
 
 @kernel
-def along(tables: Tables, pixel: int, ebv: np.ndarray, by_row: bool) -> np.ndarray:
+def integrate_profiles(tables: Tables, pixel: int, ebv: np.ndarray, by_row: bool) -> np.ndarray:
     """The sums along profiles [draw, cell of μ], as [draw, row or 1, (S, D), lane]."""
-    lanes, each = tables.first[pixel + 1] - tables.first[pixel], ebv.shape[1] // tables.rows
+    lanes, cells = tables.first[pixel + 1] - tables.first[pixel], ebv.shape[1] // tables.rows
     sums = np.zeros((len(ebv), tables.rows if by_row else 1, 2 * lanes), f32)
     for d in range(len(ebv)):
         for row in range(tables.rows):
             start, into = 0, sums[d, row * by_row]
-            for end in range(1, each + 1):
-                value = ebv[d, row * each + start]
-                if end == each or ebv[d, row * each + end] != value:
-                    near, far = row + start / each, row + end / each
-                    add_stretch(tables, pixel, near, far, -1, place_of(tables, pixel, value), into)
+            for end in range(1, cells + 1):
+                value = ebv[d, row * cells + start]
+                if end == cells or ebv[d, row * cells + end] != value:
+                    near, far = row + start / cells, row + end / cells
+                    add_interval(
+                        tables, pixel, near, far, -1, column_position(tables, pixel, value), into
+                    )
                     start = end
     return sums.reshape(len(ebv), sums.shape[1], 2, lanes)
 
 
-@borrowing
+@inlined
 def ln_likelihood(tables: Tables, pixel: int, sums: np.ndarray, lanes: int) -> float:
-    """Of the pixel's first `lanes`."""
+    """ln L of the stars in the pixel's first `lanes`."""
     first, total = u64(tables.first[pixel]), f32(0)
     n = u64(tables.first[pixel + 1]) - first
     for i in range(u64(lanes)):

@@ -1,9 +1,10 @@
 """D: how many stars of a given magnitude the catalogue would list, at each μ and E.
 
-    D(μ, E | m) = Σₜ p(μ, t) N(m | Mₜ + μ + A(E)) P(listed | m, the colours of t behind E)
+    D(μ, E | m) = Σₜ p(μ, t) N(m | Mₜ + μ + A(E)) P(listed | m, t's mean colours behind E)
 
 A star's integral is divided by that of D times its parallax's likelihood. What is left is the
 likelihood of its colours given its magnitude and parallax, so a cut in those two changes nothing.
+The mean colours are those of all templates of one kind and luminosity: see `formula.detections`.
 """
 
 import functools
@@ -21,20 +22,13 @@ from dustline.model.library import build_library, ln_priors
 from dustline.model.photometry import Catalog
 from dustline.model.priors.galaxy import MU_STEP
 from dustline.model.stellar import Model
+from dustline.settings.dust import ListingSettings
 from dustline.stars.surfaces import Grid
 
 _MAG_STEP = 0.1  # of the templates' absolute magnitudes
 _MARGIN_CELLS = 15  # of those, beyond the brightest template and the faintest
 _GIVEN_STEP = 0.25  # of the given magnitudes for which D is computed
 _LOGISTIC_PER_SIGMA = 0.59  # the width of the logistic curve that is most like a Gaussian's
-_CUT_WIDTH = 0.07  # mag: how the spread of colours at one luminosity softens a sharp cut
-_CROWDED = 0.7  # a cut leaves the last tenth within this share of the span of the next 40%
-_FEW_MISSING = 0.02  # of the stars
-_INSIDE_THE_LIMIT = 90  # percent of the stars, if they grow twice as many with each magnitude
-_LEAK = 0.01  # share of stars that pass any edge: the far tails of a selection are never known
-_TYPICAL_REDNESS = 0.3  # of a G dwarf, whose extinction stands for that of all stars here
-_COLOUR_NOISE = 0.03  # mag: about that of a faint star and its template, which softens a cut
-_MANY = 32  # fewer stars show neither which bands are required nor a cut
 
 
 class Counts(NamedTuple):
@@ -50,7 +44,7 @@ class Counts(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """What a patch's stars show of the rule by which they were listed."""
+    """The chance of being in the catalogue, as inferred from a patch's stars."""
 
     band: int  # whose magnitude is given
     given: np.ndarray  # evenly spaced values of it
@@ -59,33 +53,39 @@ class Listing(NamedTuple):
     passes: np.ndarray  # [kind, given, mu, ebv]: the chance of being listed
 
 
-def given_band(catalog: Catalog) -> int:
+def given_band(catalog: Catalog, settings: ListingSettings) -> int:
     """Of the bands that nearly all stars have, the one whose faint end is most crowded.
 
-    That band selects the stars, and to condition on it leaves the least for a model of the rest.
+    That band most likely limits the catalogue, so conditioning on it leaves the least to model.
     """
     seen = np.isfinite(catalog.mag)
     faint = np.sort(np.where(seen, catalog.mag, -99), axis=0)
     tail, missing = faint[-1 - len(faint) // 50] - faint[-1 - len(faint) // 4], (~seen).sum(axis=0)
-    rarity = np.maximum(missing, max(1, _FEW_MISSING * len(catalog)) + missing.min())
+    rarity = np.maximum(missing, max(1, settings.missing_share * len(catalog)) + missing.min())
     return int(np.lexsort((tail, rarity, ~seen.any(axis=0)))[0])
 
 
 def given_magnitudes(catalog: Catalog, model: Model, band: int) -> np.ndarray:
-    """By the mean colours, for a star that lacks the band."""
+    """Each star's magnitude in the band. One that lacks it gets it from the mean colours."""
     mag = model.centred(catalog)
     colour = np.ma.masked_invalid(mag - mag[:, [band]]).mean(axis=0).filled(0)
     return np.where(np.isfinite(mag[:, band]), mag[:, band], np.nanmean(mag - colour, axis=1))
 
 
+def nearby_weight(mu: np.ndarray) -> np.ndarray:
+    """Each distance's weight in the mean colours. It falls past 1 kpc, as the stars fade."""
+    return 10 ** (-0.4 * np.maximum(mu - 10, 0))
+
+
 def read_listing(
     catalog: Catalog, model: Model, r_v: float, mu: np.ndarray, ebv: np.ndarray
 ) -> Listing:
-    band = given_band(catalog)
+    settings = model.settings.profile.listing
+    band = given_band(catalog, settings)
     counts, mag = _counts(model, band), given_magnitudes(catalog, model, band)
     given = _GIVEN_STEP * np.arange(mag.min() // _GIVEN_STEP, mag.max() // _GIVEN_STEP + 2)
     dimming = extinction_of(
-        model.survey.extinction_terms, r_v, np.full(len(ebv), _TYPICAL_REDNESS), ebv
+        model.survey.extinction_terms, r_v, np.full(len(ebv), settings.redness), ebv
     )
     absolute = (
         given[:, None, None] - mu[:, None] - dimming[:, band] - counts.brightest
@@ -94,22 +94,22 @@ def read_listing(
 
     # The colours at a luminosity hardly change with distance, so one mean of them serves.
     prior = _priors(model, counts, catalog.centre, mu)
-    weight = (prior * 10 ** (-0.4 * np.maximum(mu - 10, 0))).sum(axis=1)
+    weight = (prior * nearby_weight(mu)).sum(axis=1)
     number = np.tensordot(weight, counts.number, 1)
     own = np.tensordot(weight, counts.colours, (0, 1)) / (number + 1e-30)  # [band, kind, magnitude]
     excess = (dimming - dimming[:, [band]]).T
     cell = (absolute + 0.5).astype(int)
     colours = own.astype(f32)[:, :, cell] + excess.astype(f32)[:, None, None, None]
     passes = chance_of_listing(catalog, model, band, mag, given, colours)
-    if cuts := colour_cuts(catalog):  # here the spread of colours matters
+    if cuts := colour_cuts(catalog, settings):  # a cut needs each template's own colours
         templates, kept = build_library(model).absolute[:, None], np.ones(1)
         for one, other, most in cuts:
             colour = templates[one] - templates[other] + (excess[one] - excess[other])[:, None]
-            kept = kept * ndtr((most - colour) / _COLOUR_NOISE)
+            kept = kept * ndtr((most - colour) / settings.colour_cut_width)
         kept = _by_magnitude(model, band, kept)
         share = np.tensordot(weight, kept, (0, 1)) / (number + 1e-30)  # [ebv, kind, magnitude]
         passes *= share.transpose(1, 2, 0)[:, cell, np.arange(len(ebv))]
-    return Listing(band, given, mu, absolute, np.ascontiguousarray(passes + f32(_LEAK)))
+    return Listing(band, given, mu, absolute, np.ascontiguousarray(passes + f32(settings.leak)))
 
 
 def chance_of_listing(
@@ -120,18 +120,19 @@ def chance_of_listing(
     given: np.ndarray,
     colours: np.ndarray,
 ) -> np.ndarray:
-    """For stars of each `given` magnitude, whose `colours` are [band, kind, given, mu, ebv].
+    """P(listed) at each `given` magnitude, for `colours` [band, kind, given, mu, ebv].
 
     A band is measured between its saturation, and its depth or a sharp cut. The stars show which
     bands one must have, and how many others it may lack.
     """
-    seen, survey, many = np.isfinite(catalog.mag), model.survey, len(catalog) >= _MANY
+    settings, survey = model.settings.profile.listing, model.survey
+    seen, many = np.isfinite(catalog.mag), len(catalog) >= settings.fewest_stars
     used = np.flatnonzero(seen.any(axis=0))
-    required = (~seen).sum(axis=0) <= many * max(1, _FEW_MISSING * len(catalog))
+    required = (~seen).sum(axis=0) <= many * max(1, settings.missing_share * len(catalog))
     fewest = (
         seen.sum(axis=1).min() if many else min(model.settings.min_bands, seen.sum(axis=1).min())
     )
-    spare = int(np.clip(len(used) - fewest, 0, np.sum(~required[used])))
+    may_lack = int(np.clip(len(used) - fewest, 0, np.sum(~required[used])))
     given = given[:, None, None].astype(f32)
 
     def noise(k: int) -> np.ndarray:
@@ -145,29 +146,30 @@ def chance_of_listing(
     def below(edge: float, value: np.ndarray, width: np.ndarray | float) -> np.ndarray:
         return 1 / (1 + np.exp(((value - f32(edge)) / np.asarray(width, f32)).clip(-20, 20)))
 
-    lacking = [np.ones(colours.shape[1:], f32)] + [f32(0)] * spare
+    # lacking[j] is the chance that exactly j of the bands so far are missing.
+    lacking = [np.ones(colours.shape[1:], f32)] + [f32(0)] * may_lack
     for k in used[used != band]:
-        own, model_mag, width = (
-            catalog.mag[seen[:, k], k],
-            given + colours[k],
-            survey.selection.width,
-        )
+        own, model_mag = catalog.mag[seen[:, k], k], given + colours[k]
+        width = survey.selection.width
         measured = below(-max(min(survey.saturation[k], own.min()), -99), -model_mag, width / 2)
-        if many and _is_cut(own):
-            measured *= below(own.max(), model_mag, np.hypot(_CUT_WIDTH, noise(k)))
+        if many and _is_cut(own, settings):
+            measured *= below(
+                own.max(), model_mag, np.hypot(settings.magnitude_cut_width, noise(k))
+            )
         elif not survey.selection.forced:
-            # More stars beyond the limit than it lets through show that it is too shallow.
+            # If many stars are fainter than the stated limit, the true one is deeper.
             depth = np.median(catalog.limit[seen[:, k], k]) + survey.selection.offset
-            depth = max(depth, np.percentile(own, _INSIDE_THE_LIMIT))
+            depth = max(depth, np.percentile(own, settings.depth_percentile))
             measured *= below(depth, model_mag, np.hypot(width, noise(k)))
         missed = 0 if required[k] else 1 - measured
         lacking = [x * measured + y * missed for x, y in zip(lacking, [0, *lacking], strict=False)]
     return sum(lacking[1:], lacking[0])
 
 
-def _is_cut(values: np.ndarray) -> bool:
+def _is_cut(values: np.ndarray, settings: ListingSettings) -> bool:
+    """Whether magnitudes end sharply, without the tail of a survey's own limit."""
     middle, high, highest = np.percentile(values, [50, 90, 100])
-    return bool(highest - high < _CROWDED * (high - middle))
+    return bool(highest - high < settings.magnitude_cut_ratio * (high - middle))
 
 
 def listed(listing: Listing, model: Model, direction: tuple[float, float]) -> np.ndarray:

@@ -13,10 +13,10 @@ import healpy
 import numpy as np
 
 from dustline.dust.priors import increment_prior
-from dustline.kernels.compiler import borrowing
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import exp32, f32, log32, u64
 from dustline.model.stellar import Model
-from dustline.settings import FieldSettings
+from dustline.settings.dust import FieldSettings
 
 
 class FieldPrior(NamedTuple):
@@ -25,7 +25,7 @@ class FieldPrior(NamedTuple):
     mean: np.ndarray  # of ln ρ, as [row + 1, pixel]
     level_sigma: float
     to_level: np.ndarray  # [pixel]: the level is this mean of ln ρ − `mean`
-    precision: np.ndarray  # [pixel, pixel] of the field at its usual s; it is blind to the level
+    precision: np.ndarray  # [pixel, pixel] of the field at its usual s; it ignores the level
     root: np.ndarray  # the field is s times this, times independent Gaussians
     degrees: float  # of freedom of s²
 
@@ -41,7 +41,7 @@ def field_covariance(
 
 
 def field_prior(model: Model, centres: np.ndarray, widths_deg: np.ndarray, rows: int) -> FieldPrior:
-    """For pixels whose stars lie about the unit vectors `centres` [pixel, 3]."""
+    """The prior for pixels whose stars lie about the unit vectors `centres` [pixel, 3]."""
     settings, directions = model.settings.field, np.transpose(healpy.vec2ang(centres, True))
     lone = [increment_prior(model, l, b, rows, rows / settings.layers) for l, b in directions]
     covariance = field_covariance(settings, centres, widths_deg)
@@ -57,7 +57,7 @@ def field_prior(model: Model, centres: np.ndarray, widths_deg: np.ndarray, rows:
     )
 
 
-@borrowing
+@inlined
 def dot(one: np.ndarray, other: np.ndarray) -> float:
     total = f32(0)
     for p in range(u64(len(one))):
@@ -65,7 +65,7 @@ def dot(one: np.ndarray, other: np.ndarray) -> float:
     return total
 
 
-@borrowing
+@inlined
 def split_layer(
     prior: FieldPrior, distance: float, dust: np.ndarray, field: np.ndarray
 ) -> tuple[float, float]:
@@ -81,7 +81,7 @@ def split_layer(
     return np.float64(level), max(roughness, 0.0)
 
 
-@borrowing
+@inlined
 def join_layer(
     prior: FieldPrior, distance: float, level: float, field: np.ndarray, dust: np.ndarray
 ) -> None:
@@ -91,26 +91,26 @@ def join_layer(
         dust[p] = exp32(mean[p] + f32(level) + field[p])
 
 
-@borrowing
+@inlined
 def ln_layer_prior(prior: FieldPrior, level: float, roughness: float) -> float:
-    """Of ln ρ, less a constant."""
+    """ln of a layer's prior density in ln ρ, less a constant."""
     power = (prior.degrees + len(prior.to_level) - 1) / 2
     return -0.5 * (level / prior.level_sigma) ** 2 - power * log32(1 + roughness / prior.degrees)
 
 
-@borrowing
+@inlined
 def add_field(
     prior: FieldPrior, scale: float, rng: np.random.Generator, noise: np.ndarray, field: np.ndarray
 ) -> None:
-    """Add a draw of the field with this s. `noise` is room to work in."""
+    """Add a draw of the field with this s. `noise` is work space."""
     for p in range(len(field)):
         noise[p] = scale * rng.standard_normal()
     for p in range(len(field)):
         field[p] += dot(prior.root[p], noise)
 
 
-@borrowing
+@inlined
 def draw_scale(prior: FieldPrior, roughness: float, pixels: int, rng: np.random.Generator) -> float:
-    """s, given the roughness of a field on so many pixels."""
+    """Draw s, given the χ² (`roughness`) of a field on this many pixels."""
     chi2 = 2 * rng.standard_gamma((prior.degrees + pixels - 1) / 2)
     return math.sqrt((prior.degrees + roughness) / chi2)

@@ -10,18 +10,15 @@ import numpy as np
 from dustline.dust.field.likelihood import COLUMN_EBV, LANES, Tables
 from dustline.dust.scatter import Scatter, scatter_weights
 from dustline.kernels.compiler import kernel
-from dustline.kernels.maths import f32, shorten, u64
+from dustline.kernels.maths import f32, to_bfloat16, u64
 from dustline.stars.surfaces import Grid, Surfaces
 
 _COLUMN_STEPS = (0.04, 0.12)  # the least and the most; between them it follows the scatter
 _LISTING_STEP = 0.06  # D is computed at these steps in ln(E + COLUMN_EBV)
-# Of a star's D on average over E. Stars that are seen behind a wall would else count as its holes,
-# however few of those it has.
-LEAST_LISTED = 0.01
 _NEGLIGIBLE = 1e-3  # a star's nearest rows are left out while its S and D add up to less
 
 
-class Listed(NamedTuple):
+class Denominator(NamedTuple):
     """A star's D is `weight` times `table`, which is interpolated to its magnitude."""
 
     table: np.ndarray  # [given magnitude, row, listing_ebv]
@@ -33,7 +30,7 @@ class Listed(NamedTuple):
 def empty_tables(
     stars: Sequence[int], ebv_max: Sequence[float], rows: int, scatter: Scatter, selection: bool
 ) -> Tables:
-    """For pixels of so many stars."""
+    """Tables for pixels with these numbers of `stars`, to be filled in by `fill`."""
     first = np.cumsum([0, *(LANES * math.ceil(n / LANES) for n in stars)])
     step = float(np.clip(scatter.share, *_COLUMN_STEPS))
     # Two columns past the grid's end hold no star, so a profile with stars stays on the grid.
@@ -41,11 +38,12 @@ def empty_tables(
     columns = int(math.log1p(beyond.max() / COLUMN_EBV) / step + 0.501) + 3
     values = np.zeros(first[-1] * rows * columns, np.uint32)
     floor, density = np.ones(first[-1], f32), np.ones((len(stars), rows), f32)
-    reach = np.zeros(density.shape, np.int64)
-    return Tables(values, floor, first, density, reach, beyond, rows, columns, step, selection)
+    used = np.zeros(density.shape, np.int64)
+    return Tables(values, floor, first, density, used, beyond, rows, columns, step, selection)
 
 
 def listing_ebv(ebv_max: float) -> np.ndarray:
+    """The values of E at which D is computed."""
     steps = np.arange(math.log1p(ebv_max / COLUMN_EBV) / _LISTING_STEP + 1)
     return COLUMN_EBV * np.expm1(_LISTING_STEP * steps)
 
@@ -64,7 +62,7 @@ def column_blur(grid: Grid, scatter: Scatter, columns: int, step: float) -> np.n
 
 @functools.lru_cache(maxsize=8)
 def to_listing(grid: Grid, count: int) -> np.ndarray:
-    """Deals the area at each E of the grid to the two nearest `listing_ebv`: [those, E]."""
+    """The matrix [listing_ebv, E] that shares each E of the grid between the two nearest."""
     nodes = COLUMN_EBV * np.expm1(_LISTING_STEP * np.arange(count))
     return np.array([np.interp(grid.ebv, nodes, one) for one in np.eye(count)], f32)
 
@@ -99,11 +97,16 @@ def fill(
     tables: Tables,
     pixel: int,
     surfaces: Surfaces,
-    listed: Listed,
+    listed: Denominator,
     floor: np.ndarray,
     scatter: Scatter,
+    least_listed: float,
 ) -> np.ndarray:
-    """Returns each star's lane. Those that may lie nearest come first."""
+    """Write one pixel's stars into the tables, nearest first. Returns each star's lane.
+
+    D gets a floor of `least_listed` times its mean over E. Without one, a wall of dust would fit
+    any stars, as if they were seen through its holes.
+    """
     grid = surfaces.grid
     blur = column_blur(grid, scatter, tables.columns, tables.column_step)
     table = listed.table @ (to_listing(grid, listed.table.shape[2]) @ blur)
@@ -112,9 +115,10 @@ def fill(
     absent = np.cumsum(own.max(axis=2) + listed.share, axis=1) < _NEGLIGIBLE
     nearest = absent.sum(axis=1)
     stars = nearest.argsort(kind="stable")
-    tables.reach[pixel] = LANES * np.ceil((~absent).sum(axis=0) / LANES)
+    tables.used_lanes[pixel] = LANES * np.ceil((~absent).sum(axis=0) / LANES)
     tables.floor[tables.first[pixel] :][: len(stars)] = floor[stars]
-    _fill(own, table, *listed[1:], stars, tables.reach[pixel], tables.of_pixel(pixel))
+    least, used = f32(least_listed) * listed.share, tables.used_lanes[pixel]
+    _fill(own, table, listed.place, listed.weight, least, stars, used, tables.of_pixel(pixel))
     return stars.argsort()
 
 
@@ -124,18 +128,18 @@ def _fill(
     table: np.ndarray,
     place: np.ndarray,
     weight: np.ndarray,
-    share: np.ndarray,
+    least: np.ndarray,
     stars: np.ndarray,
-    reach: np.ndarray,
+    used_lanes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for row in range(len(reach)):
-        for lane, s in enumerate(stars[: reach[row]]):
+    for row in range(len(used_lanes)):
+        for lane, s in enumerate(stars[: used_lanes[row]]):
             near = min(int(place[s]), len(table) - 2)
-            upper, least = f32(place[s] - near), f32(LEAST_LISTED) * share[s, row]
+            upper, floor = f32(place[s] - near), least[s, row]
             for c in range(u64(len(out))):
                 low, high = table[near, row, c], table[near + 1, row, c]
-                out[c, row, lane, 0] = shorten(own[s, row, c])
-                out[c, row, lane, 1] = shorten(
-                    (low + upper * (high - low)) * weight[s, row] + least
+                out[c, row, lane, 0] = to_bfloat16(own[s, row, c])
+                out[c, row, lane, 1] = to_bfloat16(
+                    (low + upper * (high - low)) * weight[s, row] + floor
                 )

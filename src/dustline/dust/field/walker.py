@@ -1,30 +1,34 @@
-"""A Markov chain's layers, and its stars' sums, which follow as two layers change at a time."""
+"""The state of one Markov chain: its layers of dust, and the stars' sums along them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.field.likelihood import Tables, add_stretch, ln_likelihood, place_of
+from dustline.dust.field.likelihood import Tables, add_interval, column_position, ln_likelihood
 from dustline.dust.field.prior import FieldPrior, ln_layer_prior
-from dustline.kernels.compiler import borrowing
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import f32, u64
 
-_ALONE = 0.2  # share of the moves whose partner is the spare, so that the dust behind changes
-_PARTNER_GAP = 1.5  # the mean, in layers
+_ALONE = 0.2  # share of the moves that have no partner, and so change the total dust
+_PARTNER_GAP = 1.5  # the mean number of layers between a layer and its partner
 
 
 class Walker(NamedTuple):
-    """The last layer is a spare, with no dust. A layer moves by giving its dust to that one."""
+    """Every move changes the dust of two layers. The last layer is a spare that has no dust.
+
+    The spare is the partner in a move of one layer. To shift a layer, the spare is put at the new
+    distance and takes its dust.
+    """
 
     distance: np.ndarray  # [layer], in rows
     dust: np.ndarray  # [layer, pixel]
     order: np.ndarray  # of the layers, from near to far
     level: np.ndarray  # [layer]
-    roughness: np.ndarray  # [layer]
+    roughness: np.ndarray  # [layer]: the χ² of its field
     sums: np.ndarray  # [(now, on trial), 2 × lane]
     touched: np.ndarray  # [pixel]: how many of its lanes the trial has changed
-    field: np.ndarray  # room for [layer, pixel]
-    proposed: np.ndarray  # room for the dust of two layers
+    field: np.ndarray  # work space, [layer, pixel]
+    proposed: np.ndarray  # work space, for the proposed dust of two layers
 
 
 def walker_of(distance: np.ndarray, dust: np.ndarray, tables: Tables) -> Walker:
@@ -43,7 +47,7 @@ def walker_of(distance: np.ndarray, dust: np.ndarray, tables: Tables) -> Walker:
     )
 
 
-@borrowing
+@inlined
 def place_spare(walker: Walker, distance: float) -> None:
     walker.distance[-1], order = distance, walker.order
     for n in range(1, len(order)):
@@ -51,38 +55,38 @@ def place_spare(walker: Walker, distance: float) -> None:
             order[n], order[n - 1], n = order[n - 1], order[n], n - 1
 
 
-@borrowing
+@inlined
 def partner_of(walker: Walker, rank: int, side: int, rng: np.random.Generator) -> int:
-    """A layer near the one of this rank in distance, on that side of it, or else the spare."""
+    """Pick a layer near the `rank`th in distance, behind it if `side` is 1, or else the spare."""
     spare = len(walker.order) - 1
     rank += side * (1 + int(_PARTNER_GAP * rng.standard_exponential()))
     return walker.order[rank] if 0 <= rank < spare and rng.random() > _ALONE else spare
 
 
-@borrowing
+@inlined
 def prior_gain(prior: FieldPrior, walker: Walker, k: int, level: float, roughness: float) -> float:
     before = ln_layer_prior(prior, walker.level[k], walker.roughness[k])
     return ln_layer_prior(prior, level, roughness) - before
 
 
-@borrowing
+@inlined
 def integrate(tables: Tables, walker: Walker, p: int) -> float:
-    """Make a pixel's sums anew, since rounding adds up in them. Returns its ln L."""
+    """Recompute a pixel's sums, in which rounding errors build up. Returns its ln L."""
     sums = walker.sums[0, 2 * tables.first[p] : 2 * tables.first[p + 1]]
     for i in range(u64(len(sums))):
         sums[i] = 0
     near, ebv = 0.0, 0.0
     for k in walker.order:  # the spare is last, at the end of the rows
-        add_stretch(tables, p, near, walker.distance[k], -1, place_of(tables, p, ebv), sums)
+        add_interval(tables, p, near, walker.distance[k], -1, column_position(tables, p, ebv), sums)
         near, ebv = walker.distance[k], ebv + walker.dust[k, p]
     return ln_likelihood(tables, p, sums, len(sums) // 2)
 
 
-@borrowing
+@inlined
 def try_dust(
     tables: Tables, walker: Walker, p: int, k: int, other: int, own: float, others: float
 ) -> float:
-    """What a pixel's ln L gains if layer k has the dust `own`, and the `other` layer `others`."""
+    """The change in pixel p's ln L if layer k had the dust `own`, and layer `other` `others`."""
     start, end, order = 2 * tables.first[p], 2 * tables.first[p + 1], walker.order
     now, trial = walker.sums[0, start:end], walker.sums[1, start:end]
     old, new, touched, lanes = 0.0, 0.0, u64(0), u64((end - start) // 2)
@@ -93,28 +97,28 @@ def try_dust(
         if abs(new - old) < 1e-12:
             continue
         far = walker.distance[order[n + 1]] if n + 1 < len(order) else tables.rows
-        before, after = place_of(tables, p, old), place_of(tables, p, new)
+        before, after = column_position(tables, p, old), column_position(tables, p, new)
         if before != after and far > 0:
-            reach = u64(tables.reach[p, min(int(far), tables.rows - 1)])
-            for i in range(touched, reach):
+            used = u64(tables.used_lanes[p, min(int(far), tables.rows - 1)])
+            for i in range(touched, used):
                 trial[i], trial[lanes + i] = now[i], now[lanes + i]
-            touched = reach
-            add_stretch(tables, p, walker.distance[layer], far, before, after, trial)
+            touched = used
+            add_interval(tables, p, walker.distance[layer], far, before, after, trial)
     walker.touched[p] = touched
     return ln_likelihood(tables, p, trial, touched) - ln_likelihood(tables, p, now, touched)
 
 
-@borrowing
+@inlined
 def keep_sums(tables: Tables, walker: Walker, p: int) -> None:
-    """Those of the last `try_dust`."""
+    """Accept the sums of the last `try_dust` of pixel p."""
     start, lanes = u64(2 * tables.first[p]), u64(tables.first[p + 1] - tables.first[p])
     now, trial = walker.sums[0], walker.sums[1]
     for i in range(start, start + u64(walker.touched[p])):
         now[i], now[lanes + i] = trial[i], trial[lanes + i]
 
 
-@borrowing
-def shared_anew(own: float, others: float, factor: float) -> tuple[float, float]:
-    """Two layers' dust with their ratio times `factor`. Their sum stays, but with the spare."""
+@inlined
+def redistribute(own: float, others: float, factor: float) -> tuple[float, float]:
+    """Multiply the ratio of two layers' dust by `factor`. Their sum stays, unless one is empty."""
     kept = (own + others) / (own * factor + others) if others else 1.0
     return own * factor * kept, others * kept

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dustline.dust.judging import KEPT_DRAWS, shortfall_of
+from dustline.dust.convergence import KEPT_DRAWS, shortfall_of
 from dustline.dust.lone.gibbs import Draws, run_chain
 from dustline.dust.lone.likelihood import Sightline
 from dustline.dust.lone.moves import tuned_scales
 from dustline.dust.priors import Prior, ln_prior, nodes_of
 from dustline.sampling.convergence import diagnose
-from dustline.settings import ProfileSettings
+from dustline.settings.dust import ProfileSettings
 
 _NEGLIGIBLE_LN_ODDS = 6.0  # a mode this far below the best holds 0.25% of the posterior
 _ANNEALING_STAGES = 3
@@ -45,7 +45,7 @@ class Chains:
                 break
             recent = Draws(draws.x[:, -least:], draws.ln_posterior[:, -least:])
             if left >= 2 * least and self._restart_stuck(recent):
-                self._advance(sightline, np.ones(least // 3))  # to part the copies
+                self._advance(sightline, np.ones(least // 3))  # to let the copies drift apart
                 draws, left = self._advance(sightline, np.ones(least)), left - least
                 continue
             sweeps = min(int(draws.x.shape[1] * np.clip(1.1 * shortfall - 1, 0.3, 1.5)), left)

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dustline.dust.scatter import Blur
-from dustline.kernels.compiler import borrowing, kernel
-from dustline.kernels.maths import f32, shorten, u64, widen
+from dustline.kernels.compiler import inlined, kernel
+from dustline.kernels.maths import f32, from_bfloat16, to_bfloat16, u64
 from dustline.stars.surfaces import Surfaces
 
 LANES = 32  # a cube is a multiple of this wide
 
 
 class Cube(NamedTuple):
-    values: np.ndarray  # flat; the upper halves of float32s, which halves the cache they need
+    values: np.ndarray  # flat, in bfloat16, which halves the cache they need
     columns: int
     width: int
     position: np.ndarray  # the fractional column at E = 0, step, 2 step, ...
@@ -28,12 +28,12 @@ def pack(surfaces: Surfaces, blur: Blur, lanes: np.ndarray, width: int) -> Cube:
     grid, columns, reached = surfaces.grid, len(blur.by_column), blur.by_column.T > 0
     end = np.where(reached.any(axis=1), columns - reached[:, ::-1].argmax(axis=1), columns)
     reach = np.column_stack([reached.argmax(axis=1), end])
-    values, runs = _room((grid.mu_cells, columns, width)), surfaces.runs
+    values, runs = _sparse_zeros((grid.mu_cells, columns, width)), surfaces.runs
     _pack(*runs, blur.by_column * f32(grid.mu_step), reach, lanes, values)
     return Cube(values.ravel(), columns, width, blur.position, 1 / grid.ebv_step)
 
 
-def _room(shape: tuple[int, int, int]) -> np.ndarray:
+def _sparse_zeros(shape: tuple[int, int, int]) -> np.ndarray:
     """Zeros on small pages, which take memory only where they are written."""
     pages = mmap.mmap(-1, 2 * math.prod(shape), flags=mmap.MAP_PRIVATE)
     with contextlib.suppress(AttributeError, OSError):  # only Linux has large pages to decline
@@ -60,11 +60,11 @@ def _pack(
                 found = f32(0)
                 for k in range(u64(count)):
                     found += values[cursor + k] * blur[column, u64(start) + k]
-                cube[row, column, lanes[s]] = shorten(found)
+                cube[row, column, lanes[s]] = to_bfloat16(found)
             cursor += u64(count)
 
 
-@borrowing
+@inlined
 def locate(cube: Cube, ebv: float) -> tuple[np.int32, float]:
     """The column below a reddening, and how far that lies towards the next."""
     x = f32(ebv) * f32(cube.per_step)
@@ -75,7 +75,7 @@ def locate(cube: Cube, ebv: float) -> tuple[np.int32, float]:
     return column, position - f32(column)
 
 
-@borrowing
+@inlined
 def integrate(
     cube: Cube, row: int, rows: int, near: float, far: float, out: np.ndarray, at: int
 ) -> None:
@@ -87,5 +87,5 @@ def integrate(
         column, upper = locate(cube, near + (far - near) * (k + 0.5) / rows)
         below = u64(((row + k) * cube.columns + int(column)) * cube.width)
         for s in range(width):
-            low, high = widen(values[below + s]), widen(values[below + width + s])
+            low, high = from_bfloat16(values[below + s]), from_bfloat16(values[below + width + s])
             out[start + s] += (f32(1) - upper) * low + upper * high

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.dust.judging import KEPT_DRAWS
+from dustline.dust.convergence import KEPT_DRAWS
 from dustline.dust.lone.gibbs import Draws, run_chain
 from dustline.dust.lone.likelihood import Sightline, ln_posterior
 from dustline.dust.lone.moves import tuned_scales
 from dustline.dust.priors import Prior
 from dustline.kernels.compiler import inlined, kernel
 from dustline.sampling.ensemble import Chain, Moves, sample
-from dustline.settings import ProfileSettings
+from dustline.settings.dust import ProfileSettings
 
 _STEPS_PER_SWEEP = 25  # the ensemble always runs for profile.max_sweeps
 

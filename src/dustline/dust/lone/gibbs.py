@@ -1,4 +1,4 @@
-"""The sampler of `--preset paper`: Metropolis within Gibbs on the log increments.
+"""The default sampler of `--preset paper`: Metropolis within Gibbs on the log increments.
 
 A chain keeps each segment's share of every star's line integral. After a proposal, only the
 segments whose ends moved are integrated again.
@@ -19,12 +19,12 @@ from dustline.dust.lone.moves import (
     shifted_end,
 )
 from dustline.dust.priors import Prior, ln_prior
-from dustline.kernels.compiler import borrowing, inlined, kernel
+from dustline.kernels.compiler import inlined, kernel
 from dustline.kernels.maths import f32, u64
 
 _MOVES_PER_NODE = 8  # in a sweep
 _COARSEST_ROUNDING_EBV = 0.001
-_LARGEST_LN_GAIN = 30.0  # a proposal that needs more than this of the likelihood is not tried
+_LARGEST_LN_GAIN = 30.0  # a proposal is not tried if ln L would have to gain more than this
 
 
 class Draws(NamedTuple):
@@ -96,7 +96,7 @@ def _start(sightline: Sightline, prior: Prior, x: np.ndarray, rounding_ebv: floa
     return chain
 
 
-@borrowing
+@inlined
 def _sweep(
     sightline: Sightline,
     prior: Prior,
@@ -118,7 +118,7 @@ def _sweep(
     return ln_like
 
 
-@borrowing
+@inlined
 def _update_increments(
     sightline: Sightline,
     prior: Prior,
@@ -145,7 +145,7 @@ def _update_increments(
     return ln_like
 
 
-@borrowing
+@inlined
 def _integrate_trial(sightline: Sightline, chain: _Chain, proposal: Proposal, end: int) -> int:
     """Lay the trial path along a proposal. Returns how many segments had to be integrated."""
     current, trial, parts, first = chain.current, chain.trial, chain.parts, proposal.near
@@ -169,7 +169,7 @@ def _integrate_trial(sightline: Sightline, chain: _Chain, proposal: Proposal, en
     return changes
 
 
-@borrowing
+@inlined
 def _accept(chain: _Chain, proposal: Proposal, end: int, changes: int) -> None:
     at, current, trial = chain.at, chain.current, chain.trial
     at.x[proposal.near], at.increments[proposal.near] = proposal.ln_near, math.exp(proposal.ln_near)
@@ -182,7 +182,7 @@ def _accept(chain: _Chain, proposal: Proposal, end: int, changes: int) -> None:
         _copy(trial.integrals, current.integrals)
 
 
-@borrowing
+@inlined
 def _sum_parts(chain: _Chain, path: _Path) -> None:
     """Set a path's integrals to the sum of the current segments."""
     lanes = len(path.integrals)
@@ -193,12 +193,12 @@ def _sum_parts(chain: _Chain, path: _Path) -> None:
             path.integrals[s] += chain.parts[u64(slot * lanes) + s]
 
 
-@borrowing
+@inlined
 def _round(ebv: float, step: float) -> float:
     return np.floor(ebv / step + 0.5) * step
 
 
-@borrowing
+@inlined
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     """A plain loop vectorises, which numba's `target[:] = source` does not."""
     for k in range(u64(len(source))):

@@ -9,7 +9,7 @@ from dustline.dust.lone.cube import LANES, Cube, integrate, pack
 from dustline.dust.priors import Prior, ln_prior
 from dustline.dust.scatter import Patchiness, outlier_floor, scatter_blur, scatter_of
 from dustline.dust.stars import Pixel
-from dustline.kernels.compiler import borrowing, kernel
+from dustline.kernels.compiler import inlined, kernel
 from dustline.kernels.maths import f32, log32, u64
 from dustline.model.stellar import Model
 
@@ -33,7 +33,7 @@ def lay_out(pixel: Pixel, model: Model) -> Sightline:
     return Sightline(pack(pixel.surfaces(), blur, lanes, len(floor)), floor, lanes, rows)
 
 
-@borrowing
+@inlined
 def integrate_segment(
     sightline: Sightline, segment: int, near: float, far: float, out: np.ndarray, at: int
 ) -> None:
@@ -41,7 +41,7 @@ def integrate_segment(
     integrate(sightline.stars, segment * sightline.rows, sightline.rows, near, far, out, at)
 
 
-@borrowing
+@inlined
 def ln_likelihood_of(sightline: Sightline, integrals: np.ndarray) -> float:
     total = 0.0
     for s in range(u64(sightline.stars.width)):
@@ -61,7 +61,7 @@ def integrate_profile(sightline: Sightline, nodes: np.ndarray) -> np.ndarray:
 
 @kernel
 def ln_posterior(sightline: Sightline, prior: Prior, x: np.ndarray) -> float:
-    """Of the log increments `x`, less a constant."""
+    """ln posterior of the log increments `x`, less a constant."""
     nodes = np.exp(x)
     for k in range(1, len(x)):
         nodes[k] += nodes[k - 1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dustline.dust.priors import Prior, ln_increment_prior
-from dustline.kernels.compiler import borrowing
+from dustline.kernels.compiler import inlined
 
 # How often each move is chosen. The rest are `transfer`.
 _RESCALE_SHARE, _SWAP_SHARE, _RESPLIT_SHARE = 0.18, 0.12, 0.245
@@ -52,12 +52,12 @@ class Proposal(NamedTuple):
 
 
 def tuned_scales(stars: int, prior: Prior, nodes: np.ndarray | None = None) -> Scales:
-    """From draws of the cumulative E as [draw, node], if there are any yet."""
+    """Scales from draws of the cumulative E as [draw, node], if there are any yet."""
     spread = np.full(len(prior.mean), np.inf) if nodes is None else 2 * nodes.std(axis=0) + 1e-300
     return Scales(_ONE_STAR_STEP_EBV / math.sqrt(stars + 1), spread)
 
 
-@borrowing
+@inlined
 def propose(at: Position, prior: Prior, scales: Scales, rng: np.random.Generator) -> Proposal:
     """One of the four moves, at random."""
     nodes, choice = len(at.increments), rng.random()
@@ -76,7 +76,7 @@ def propose(at: Position, prior: Prior, scales: Scales, rng: np.random.Generator
     return _skip_if_large(transfer(at, near, far, prior, scales, rng), scales, rng)
 
 
-@borrowing
+@inlined
 def rescale(
     at: Position, k: int, prior: Prior, scales: Scales, rng: np.random.Generator
 ) -> Proposal:
@@ -90,14 +90,14 @@ def rescale(
     return Proposal(k, k, ln_new, ln_new, new - at.increments[k], _ln_hastings(step, forth, back))
 
 
-@borrowing
+@inlined
 def swap(at: Position, near: int, far: int) -> Proposal:
     """Exchange two increments, which moves a cloud whole."""
     shift = at.increments[far] - at.increments[near]
     return Proposal(near, far, at.x[far], at.x[near], shift, 0.0)
 
 
-@borrowing
+@inlined
 def transfer(
     at: Position, near: int, far: int, prior: Prior, scales: Scales, rng: np.random.Generator
 ) -> Proposal:
@@ -112,7 +112,7 @@ def transfer(
     return _split(at, near, far, ln_ratio, _ln_hastings(step, forth, back))
 
 
-@borrowing
+@inlined
 def resplit(at: Position, near: int, far: int, prior: Prior, rng: np.random.Generator) -> Proposal:
     """Draw the ratio of two increments anew and keep their sum, so that a cloud can divide."""
     widest = _WIDE_STEP_SIGMAS * prior.sigma
@@ -121,13 +121,13 @@ def resplit(at: Position, near: int, far: int, prior: Prior, rng: np.random.Gene
     return _split(at, near, far, ln_ratio, math.log(back / forth))
 
 
-@borrowing
+@inlined
 def shifted_end(proposal: Proposal, nodes: int) -> int:
     """The first node that stays where it is. A pair keeps its sum, so those behind it do."""
     return nodes if proposal.near == proposal.far else proposal.far
 
 
-@borrowing
+@inlined
 def ln_prior_ratio(proposal: Proposal, at: Position, prior: Prior) -> float:
     near, far = proposal.near, proposal.far
     ratio = ln_increment_prior(prior, near, proposal.ln_near)
@@ -138,14 +138,14 @@ def ln_prior_ratio(proposal: Proposal, at: Position, prior: Prior) -> float:
     return ratio
 
 
-@borrowing
+@inlined
 def _close_pair(nodes: int, rng: np.random.Generator) -> tuple[int, int]:
     gap = min(1 + int(rng.standard_exponential() * _MEAN_PAIR_GAP), nodes - 1)
     near = int(rng.random() * (nodes - gap))
     return near, near + gap
 
 
-@borrowing
+@inlined
 def _split(at: Position, near: int, far: int, ln_ratio: float, ln_hastings: float) -> Proposal:
     """Share the sum of two increments in a given ratio. In their logarithms the Jacobian is 1."""
     ratio = math.exp(ln_ratio)
@@ -154,21 +154,21 @@ def _split(at: Position, near: int, far: int, ln_ratio: float, ln_hastings: floa
     return Proposal(near, far, ln_far + ln_ratio, ln_far, shift, ln_hastings)
 
 
-@borrowing
+@inlined
 def _split_density(ln_ratio: float, widest: float) -> float:
     """The mixture of two Gaussians that `resplit` draws from, less a constant factor."""
     wide, even = ln_ratio / widest, ln_ratio / _EVEN_SPLIT_SIGMA
     return math.exp(-0.5 * wide**2) / widest + math.exp(-0.5 * even**2) / _EVEN_SPLIT_SIGMA + 1e-300
 
 
-@borrowing
+@inlined
 def _step_ebv(scales: Scales, wide_share: float, rng: np.random.Generator) -> float:
     """About how far a step is to move E: log-uniform, or without limit for a wide step."""
     u, smallest = rng.random() / (1 - wide_share), scales.smallest_step_ebv
     return smallest * math.exp(u * math.log(_LARGEST_STEP_EBV / smallest)) if u < 1 else math.inf
 
 
-@borrowing
+@inlined
 def _ln_hastings(step: float, forth: float, back: float) -> float:
     """For a Gaussian step of width `forth`, whose reverse would have the width `back`."""
     if forth == back:
@@ -176,13 +176,13 @@ def _ln_hastings(step: float, forth: float, back: float) -> float:
     return math.log(forth / back) + 0.5 * step**2 * (1 / forth**2 - 1 / back**2)
 
 
-@borrowing
+@inlined
 def _skip_small_pair(total: float, spread: float, rng: np.random.Generator) -> bool:
     """Increments far below the uncertainty of their nodes hardly matter to the profile."""
     return spread < math.inf and rng.random() > _TRY_SMALL_PAIR + 3 * total / spread
 
 
-@borrowing
+@inlined
 def _skip_if_large(proposal: Proposal, scales: Scales, rng: np.random.Generator) -> Proposal:
     """A shift far beyond the uncertainty of a node that it moves is seldom accepted."""
     spread, shift = math.inf, abs(proposal.shift)
@@ -193,6 +193,6 @@ def _skip_if_large(proposal: Proposal, scales: Scales, rng: np.random.Generator)
     return proposal
 
 
-@borrowing
+@inlined
 def skipped() -> Proposal:
     return Proposal(0, 0, 0.0, 0.0, 0.0, -math.inf)

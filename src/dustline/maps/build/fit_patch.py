@@ -13,8 +13,8 @@ from typing import IO, Any, NamedTuple
 import healpy
 import numpy as np
 
-from dustline.dust.feedback import given_a_map
 from dustline.dust.field.cuts import FEWEST_TO_BE_SURE, colour_cuts
+from dustline.dust.given_dust import given_a_map
 from dustline.dust.pixel import fit_stars
 from dustline.dust.priors import node_moduli
 from dustline.dust.profile import Profile, fit_profiles
@@ -107,7 +107,9 @@ def fit_patch(
             used = own["status"] == OK.encode()
             starred.append(starred_cells(nside, rows["cell"][used]))
     if has_selection(model) and sum(len(pixel.stars) for pixel in pixels) >= FEWEST_TO_BE_SURE:
-        found = colour_cuts(Catalog.concatenate([pixel.stars for pixel in pixels]))
+        found = colour_cuts(
+            Catalog.concatenate([pixel.stars for pixel in pixels]), model.settings.profile.listing
+        )
         cuts = {" - ".join(model.survey.bands[k] for k in sorted(cut[:2])) for cut in found}
     return FittedPatch(np.concatenate(stars), shown, starred, cuts, residuals)
 

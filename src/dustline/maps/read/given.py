@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dustline.dust.feedback import given_a_map
+from dustline.dust.given_dust import given_a_map
 from dustline.dust.scatter import Patchiness
 from dustline.dust.stars import usable_stars
 from dustline.maps.chunks import read_rows

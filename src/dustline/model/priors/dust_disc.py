@@ -15,7 +15,7 @@ from dustline.settings import Settings
 class EbvPrior(NamedTuple):
     """ln(E − origin) is Student's t about that of the disc's E at the star's distance.
 
-    The tables are [star, MU_AXIS]. With no rows, the prior is flat.
+    The tables are [star, MU_AXIS].
     """
 
     ln_centre: np.ndarray
@@ -23,9 +23,10 @@ class EbvPrior(NamedTuple):
     origin: float
     ln_sigma: float
     degrees: float
+    flat: bool = False
 
 
-FLAT = EbvPrior(np.zeros((0, 0), f32), np.zeros((0, 0), f32), 0.0, 1.0, 1.0)
+FLAT = EbvPrior(np.zeros((0, 0), f32), np.zeros((0, 0), f32), 0.0, 1.0, 1.0, flat=True)
 
 
 def ebv_per_pc(
@@ -62,10 +63,12 @@ def ln_ebv_prior(prior: EbvPrior, star: int, mu: float, ebv: float) -> float:
     return prior.ln_norm[star, k] - tail - ln_ebv
 
 
-def weigh(surfaces: np.ndarray, prior: EbvPrior, mu: np.ndarray, ebv: np.ndarray) -> None:
+def apply_to_surfaces(
+    surfaces: np.ndarray, prior: EbvPrior, mu: np.ndarray, ebv: np.ndarray
+) -> None:
     """Multiply surfaces [star, μ, E] by the prior, in place. Each keeps its mass on the grid."""
     cells, ln_ebv = np.searchsorted(MU_AXIS[:-1], mu - MU_STEP / 2), np.log(ebv - prior.origin)
-    for surface, ln_centre, ln_norm in zip(surfaces, *prior[:2], strict=False):
+    for surface, ln_centre, ln_norm in zip(surfaces, *prior[:2], strict=True):
         if (mass := np.trapezoid(surface).sum()) > 0:
             t = (ln_ebv - ln_centre[cells, None]) / prior.ln_sigma
             tail = (prior.degrees + 1) / 2 * np.log1p(t**2 / prior.degrees)

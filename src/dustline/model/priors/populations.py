@@ -13,25 +13,20 @@ from dustline.settings import Settings
 class Population(NamedTuple):
     name: str
     ages_gyr: tuple[float, float]
-    # For the thin disc, as multiples of galaxy.thin_height_pc, galaxy.thin_length_pc and the
-    # width of the disc's metallicity.
-    height: float = 1.0
-    length: float = 1.0
-    feh_spread: float = 1.0
 
 
+# The ages are those for which the census was computed.
 THIN_DISC = (
-    Population("thin disc, under 0.15 Gyr", (0.004, 0.15), 0.25, 1.5, 0.5),
-    Population("thin disc, 0.15 to 1 Gyr", (0.15, 1.0), 0.4, 1.4, 0.6),
-    Population("thin disc, 1 to 3 Gyr", (1.0, 3.0), 0.7, 1.25, 0.7),
-    Population("thin disc, 3 to 6 Gyr", (3.0, 6.0), 1.0, 1.1, 0.85),
-    Population("thin disc, 6 to 10 Gyr", (6.0, 10.0), 1.35, 1.0, 1.0),
+    Population("thin disc, under 0.15 Gyr", (0.004, 0.15)),
+    Population("thin disc, 0.15 to 1 Gyr", (0.15, 1.0)),
+    Population("thin disc, 1 to 3 Gyr", (1.0, 3.0)),
+    Population("thin disc, 3 to 6 Gyr", (3.0, 6.0)),
+    Population("thin disc, 6 to 10 Gyr", (6.0, 10.0)),
 )
 POPULATIONS = (*THIN_DISC, Population("thick disc", (9.0, 12.0)), Population("halo", (11.0, 13.0)))
 # Faint dwarfs look alike at every age, so one template stands for them in all populations.
 EVERY_AGE = len(POPULATIONS)
 
-_GRADIENT_REACH_KPC = (-4.0, 6.0)  # from the Sun's radius; the gradient levels off beyond
 _FEH_SIGMAS = 3.3  # a population has no templates further than this from its mean
 
 
@@ -45,17 +40,19 @@ class Populations(NamedTuple):
     feh_sigma: np.ndarray
     feh_per_kpc: np.ndarray
     feh_range: np.ndarray  # [population, (least, greatest)]
+    gradient_range_kpc: tuple[float, float]
 
 
 def load_populations(settings: Settings) -> Populations:
     galaxy, feh = settings.galaxy, settings.metallicity
-    _, ages, height, length, spread = map(np.array, zip(*THIN_DISC, strict=True))
+    ages = np.array([population.ages_gyr for population in THIN_DISC])
+    height, length, spread = np.array([galaxy.thin_heights, galaxy.thin_lengths, feh.thin_widths])
     height_pc = np.append(height * galaxy.thin_height_pc, galaxy.thick_height_pc)
     length_pc = np.append(length * galaxy.thin_length_pc, galaxy.thick_length_pc)
     born = np.diff(np.exp((ages - ages.max()) / galaxy.star_formation_gyr))[:, 0] + 1e-300
     thin = born / height * np.exp(-abs(galaxy.sun_height_pc) / height_pc[:-1])
 
-    # The disc's two Gaussians as one, and its rise shared out by how far each population reaches.
+    # The paper's two Gaussians become one. The thinner a population, the more of the rise it gets.
     second = 1 - feh.disc_weight
     rise = feh.midplane_rise * np.exp(-((height_pc / feh.rise_height_pc) ** 3) / 3)
     mean = np.append(feh.disc_mean + second * feh.disc_offset + rise, feh.halo_mean)
@@ -64,7 +61,7 @@ def load_populations(settings: Settings) -> Populations:
     gradient = np.append(np.full(len(THIN_DISC), feh.gradient_per_kpc), [0.0, 0.0])
     if feh.cluster_mean is not None:
         mean[:], sigma[:], gradient[:] = feh.cluster_mean, feh.cluster_sigma, 0
-    ends = mean[:, None] + np.sort(np.outer(gradient, _GRADIENT_REACH_KPC))
+    ends = mean[:, None] + np.sort(np.outer(gradient, feh.gradient_range_kpc))
     return Populations(
         np.append(thin / thin.sum(), galaxy.thick_fraction),
         height_pc,
@@ -73,6 +70,7 @@ def load_populations(settings: Settings) -> Populations:
         sigma,
         gradient,
         ends + np.outer(np.maximum(sigma, 0.05), [-_FEH_SIGMAS, _FEH_SIGMAS]),
+        (float(feh.gradient_range_kpc[0]), float(feh.gradient_range_kpc[1])),
     )
 
 
@@ -103,7 +101,7 @@ def ln_population_table(
     table = np.empty(((EVERY_AGE + 1) * len(feh), points), f32)
     every_age, ln_stars = table[EVERY_AGE * len(feh) :], np.empty(points, f32)
     every_age[:] = TINY
-    outwards_kpc, (inner, outer) = np.empty(points, f32), _GRADIENT_REACH_KPC
+    outwards_kpc, (inner, outer) = np.empty(points, f32), populations.gradient_range_kpc
     for k in range(points):
         outwards_kpc[k] = min(max(out[k] * f32(1e-3), f32(inner)), f32(outer))
     for p in range(EVERY_AGE):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import stage
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import exp32, f32
 from dustline.model.priors.dust_disc import EbvPrior, ln_ebv_prior
 from dustline.stars.grid.likelihood import GOLDEN, Covariance
@@ -13,11 +13,11 @@ from dustline.stars.grid.weights import Mixture
 _SLICES, _REACH = 6, 3.5  # of each Gaussian, over so many σ to either side
 
 
-@stage
+@inlined
 def with_ebv_prior(mixture: Mixture, prior: EbvPrior, star: int, ebv_min: float) -> Mixture:
     """Cut each Gaussian into thin slices of E, since the prior can be narrower than it is.
 
-    Each template's slices fall between its neighbours'.
+    Each template's slices are offset from its neighbours', so that together they leave no gaps.
     """
     spread, n = mixture.spread, len(mixture.mass)
     sigma, mu_per_ebv = f32(math.sqrt(spread.ebv)), f32(spread.cross / spread.ebv)

@@ -27,7 +27,7 @@ def fit(
     catalog: Catalog, model: Model, law: Law, keep_surfaces: bool, prior: EbvPrior = FLAT
 ) -> Posteriors:
     """p(μ, E), percentiles and evidence of each star (§4, §5.2)."""
-    return _fit(catalog, model, law, keep_surfaces, prior, np.zeros((0, 2, *COARSE_CELLS), f32))
+    return _fit(catalog, model, law, keep_surfaces, prior, None)
 
 
 def law_scores(catalog: Catalog, model: Model, law: Law) -> tuple[np.ndarray, ...]:
@@ -45,13 +45,15 @@ def _fit(
     law: Law,
     keep_surfaces: bool,
     prior: EbvPrior,
-    coarse: np.ndarray,
+    coarse: np.ndarray | None,
 ) -> Posteriors:
     n, grid, population = len(catalog), load_grid(model.settings), model.settings.population
+    score_law = coarse is not None
+    coarse = np.zeros((0, 2, *COARSE_CELLS), f32) if coarse is None else coarse
     painted = n if keep_surfaces else 0
     first = np.zeros((painted, grid.mu_cells), np.int32)
     length = np.zeros_like(first)
-    values = np.empty(painted * grid.mu_cells * grid.ebv_points, f32)  # mostly never touched
+    values = np.empty(painted * grid.mu_cells * grid.ebv_points, f32)  # only used pages take memory
     percentiles = np.empty((n, len(SUMMARISED), len(PERCENTILES)))
     scalars, likeliest, library = np.zeros((5, n)), np.zeros((n, 2), int), build_library(model)
     photometry = np.stack(
@@ -73,6 +75,8 @@ def _fit(
         float(population.mr_scatter),
         grid,
         PERCENTILES / 100,
+        keep_surfaces,
+        score_law,
         (percentiles, scalars, likeliest, coarse, first, length, values),
     )
     surfaces = Surfaces(grid, first, length, values[:used].copy()) if keep_surfaces else None
@@ -92,8 +96,11 @@ def _fit_stars(
     mr_scatter: float,
     grid: Grid,
     shares: np.ndarray,
+    keep_surfaces: bool,
+    score_law: bool,
     out: tuple[np.ndarray, ...],
 ) -> int:
+    """Fill in `out` for each star. Returns how many values the surfaces take."""
     percentiles, scalars, likeliest, coarse, first, length, values = out
     ln_evidence, ln_parallax, giant, hot, other = scalars
     work, ln_prior = np.empty((6, len(library.ln_weight)), f32), np.empty((0, 0), f32)
@@ -116,11 +123,11 @@ def _fit_stars(
                 solved, blur, library, ln_prior, bound, parallax, parallax_err
             )
             ln_parallax[s] = constant + mixture.ln_total - ln_evidence[s]
-        if len(coarse):
+        if score_law:
             add_coarse_scores(mixture, solved.law_score, coarse[s])
-        if len(first):
+        if keep_surfaces:
             used += paint(mixture, grid, first[s], length[s], values[used:])
-        if len(prior.ln_centre):
+        if not prior.flat:
             mixture = with_ebv_prior(mixture, prior, s, bound)
         giant[s], hot[s] = summarise(mixture, library, bound, shares, percentiles[s])
         other[s], main, second = modes(mixture.mean_mu, mixture.mass, mixture.spread.mu)

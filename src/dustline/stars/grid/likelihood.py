@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import inlined, stage
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import exp32, extremes, f32, log32
 from dustline.model.surveys.survey import Selection
 
-_WIDEST = 0.2  # mag: across a wider Gaussian in μ, the priors are no straight line
+_WIDEST = 0.2  # mag: ln prior is taken as linear across a Gaussian in μ, so wider ones are split
 _SPAN = 7.0  # the range of a quadrature, in σ
 GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share fill a range evenly
-_HOPELESS = 45.0  # no prior makes up for this much ln likelihood
+_NEGLIGIBLE = 45.0  # in ln likelihood below the best: more than any prior makes up for
 _BLOCK = 768  # templates at a time, so that the running sums stay in the first-level cache
 
 
@@ -28,12 +28,12 @@ class Covariance(NamedTuple):
 
 
 class Split(NamedTuple):
-    """A change in the magnitudes: the μ and E that mimic it best, and what is left in each band."""
+    """A change in the magnitudes, split into the μ and E that fit it best, and the residuals."""
 
     mu: float
     ebv: float
     rest: np.ndarray
-    chi2: float  # of the rest
+    chi2: float  # of the residuals
 
 
 class Solved(NamedTuple):
@@ -76,7 +76,7 @@ def softplus(x: float) -> float:
     return max(f32(x), f32(0)) + log32(f32(1) + exp32(-abs(f32(x))))
 
 
-@stage
+@inlined
 def solve_templates(
     mag: np.ndarray,
     err: np.ndarray,
@@ -147,7 +147,7 @@ def solve_templates(
 
 @inlined
 def _follow_law(solved: Solved, bent: Split) -> None:
-    """Take from μ and E what they mimic of the term in E², and of the star's likeliest R_V."""
+    """Correct each template's μ and E for the law's term in E², and for its likeliest R_V."""
     mu, ebv, ln_like, _, score, law = solved
     for t in range(len(mu)):
         linear = max(ebv[t], f32(0))
@@ -158,7 +158,7 @@ def _follow_law(solved: Solved, bent: Split) -> None:
         ln_like[t] -= log32(stretch)
 
 
-@stage
+@inlined
 def _least_squares(
     mag: np.ndarray,
     precision: np.ndarray,
@@ -172,7 +172,7 @@ def _least_squares(
 ) -> int:
     """Fill work[:3] with μ, E and −χ²/2, and work[5] with the law's score.
 
-    Returns where the templates that could matter end.
+    Returns how many of the first templates could matter.
     """
     best, end = -np.inf, 0
     for start in range(0, absolute.shape[1], _BLOCK):
@@ -210,7 +210,7 @@ def _least_squares(
             bounded[t] = ln_like[t] - half * below * below
         highest = extremes(bounded)[1]
         best = max(best, highest)
-        if not highest < best - _HOPELESS:
+        if not highest < best - _NEGLIGIBLE:
             end = start + len(mu)
         elif extremes(ebv)[1] < ebv_min:
             break  # these are too red for the star, and the rest are redder still
@@ -219,9 +219,9 @@ def _least_squares(
 
 @inlined
 def _narrow(solved: Solved) -> Solved:
-    """Put each template at one point along its wide Gaussian, with a narrow one about it.
+    """Replace each template's wide Gaussian by a narrow one, at some point along the wide one.
 
-    Neighbouring templates are alike, so together they are a quadrature that costs nothing more.
+    Neighbouring templates are alike and get different points, so together they cover it.
     """
     mu, ebv, ln_like, spread, law_score, law = solved
     excess, slope = spread.mu - _WIDEST**2, spread.cross / spread.mu
@@ -264,7 +264,7 @@ def _select_any_band(
     ln_like: np.ndarray,
 ) -> None:
     """Forced photometry: add ln of the chance of a detection in at least one band, over that
-    of one in the easiest band, which the likelihood has already.
+    of one in the band that is furthest above its limit, which the likelihood has already.
     """
     seen = np.zeros(len(mu), f32)
     for band in range(len(midpoint)):

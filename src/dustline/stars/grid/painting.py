@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import borrowing, stage
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import extremes, f32, u64
 from dustline.stars.grid.summary import gaussian_taps
 from dustline.stars.grid.weights import Mixture
 from dustline.stars.surfaces import FAINTEST, Grid
 
 
-@stage
+@inlined
 def paint(
     mixture: Mixture, grid: Grid, first: np.ndarray, length: np.ndarray, values: np.ndarray
 ) -> int:
@@ -95,7 +95,7 @@ def paint(
     return used
 
 
-@borrowing
+@inlined
 def _convolve(
     target: np.ndarray,
     at: int,

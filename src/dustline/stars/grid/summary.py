@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dustline.kernels.compiler import borrowing, inlined, stage
+from dustline.kernels.compiler import inlined
 from dustline.kernels.histograms import quantiles
 from dustline.kernels.maths import exp32, extremes, f32
 from dustline.model.library import Library
@@ -49,11 +49,11 @@ def add_coarse_scores(mixture: Mixture, law_score: np.ndarray, out: np.ndarray) 
         out[1, row, column] += mixture.mass[k] * law_score[t]
 
 
-@stage
+@inlined
 def _binned(
     centre: np.ndarray, mass: np.ndarray, step: float, shares: np.ndarray, out: np.ndarray
 ) -> None:
-    """The quantiles of values that each fill one step."""
+    """The quantiles of weighted values, each of which is spread evenly over one step."""
     low, high = extremes(centre)
     quantiles(_histogram(centre, mass, low, high, step), low, step, shares, out)
 
@@ -83,13 +83,13 @@ def gaussian_taps(variance: float, sigmas: float) -> np.ndarray:
     return taps / taps.sum()
 
 
-@borrowing
+@inlined
 def add_scaled(target: np.ndarray, source: np.ndarray, factor: float) -> None:
     for k in range(len(source)):
         target[k] += factor * source[k]
 
 
-@stage
+@inlined
 def _blurred(
     centre: np.ndarray,
     mass: np.ndarray,

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dustline.kernels.compiler import inlined, stage
+from dustline.kernels.compiler import inlined
 from dustline.kernels.maths import exp32, extremes, f32, log32
 from dustline.model.library import Library
 from dustline.model.priors.galaxy import MU_MAX, MU_STEP
 from dustline.stars.grid.likelihood import Covariance, Solved
 
 _NEGLIGIBLE = 11.0  # templates this far below the best, in ln, are dropped
-_MINOR = 4.0  # and from this far, every second one stands for two
+_MINOR = 4.0  # from this far below, only half the templates are used, at twice their weight
 _LN_PARALLAX_PER_MAG = f32(-math.log(10) / 5)
 # A Gaussian centred further below the bound on E is drawn as if it were this many σ below.
 DEEPEST = 2.0
@@ -52,7 +52,7 @@ def _shortlist(
     parallax: float,
     parallax_err: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The templates worth a closer look, by a rough score, and which of them count twice."""
+    """Pick templates by a rough posterior. Returns them, and which have twice their weight."""
     mu, ebv, ln_like, ln_weight = solved.mu, solved.ebv, solved.ln_like, library.ln_weight
     cost, cell = np.empty(len(mu), f32), np.empty(len(mu), np.uint32)
     bound, half, columns = f32(ebv_min), f32(0.5 / spread.ebv), np.int32(ln_prior.shape[1])
@@ -143,7 +143,7 @@ def _mean_covariance(
     return Covariance(np.float64(mu / total), np.float64(cross / total), np.float64(in_ebv / total))
 
 
-@stage
+@inlined
 def weigh_templates(
     solved: Solved,
     mr_scatter: float,
@@ -167,13 +167,13 @@ def weigh_templates(
         mu[k], ebv[k] = solved.mu[t], solved.ebv[t]
         ln_mass[k] = solved.ln_like[t] + library.ln_weight[t] + f32(math.log(2)) * twice[k]
     for k in range(n):
-        # What the colours leave unknown of the star's R_V widens its Gaussian too.
+        # The remaining doubt about the star's R_V widens its Gaussian too.
         squared = max(ebv[k], f32(0)) * ebv[k]
         unknown = squared / (f32(1) + f32(law.chi2) * squared)
         variance[k] = before[k] = f32(spread.mu) + f32(law.mu**2) * unknown
         ebv_per_mu[k] = (f32(spread.cross) + f32(law.mu * law.ebv) * unknown) / before[k]
         ebv_at_mu[k] = f32(spread.ebv) + f32(law.ebv**2) * unknown - ebv_per_mu[k] ** 2 * before[k]
-        ebv[k] -= ebv_per_mu[k] * mu[k]  # at μ = 0, so that E follows as μ moves
+        ebv[k] -= ebv_per_mu[k] * mu[k]  # E at μ = 0; the slope is added back once μ is final
     if not math.isnan(parallax):
         _apply_parallax(mu, ln_mass, variance, before, parallax, parallax_err)
 
@@ -185,7 +185,7 @@ def weigh_templates(
         ln_mass[k] += near + (far - near) * (x - f32(column)) - f32(50) * abs(mu[k] - inside)
         gradient[k] = (far - near) * f32(1 / MU_STEP)
     for k in range(n):
-        # The prior's slope tilts the Gaussian. The clip stands in for its curvature.
+        # The prior's slope shifts the Gaussian. The shift is capped, as the slope soon changes.
         reach = f32(1.5) * np.sqrt(variance[k])
         shift = min(max(gradient[k] * variance[k], -reach), reach)
         ln_mass[k] += shift * (gradient[k] - f32(0.5) * shift / variance[k])
@@ -193,7 +193,7 @@ def weigh_templates(
         ebv[k] += ebv_per_mu[k] * mu[k]
 
     if law.mu != 0 or not math.isnan(parallax):
-        # The law's part grows with E, so there a template below the bound must not count.
+        # The law's part of the covariance grows with E, so weigh down templates below the bound.
         lowest = ebv_min if law.mu != 0 else -1e9
         spread = _mean_covariance(ln_mass, ebv, lowest, variance, ebv_per_mu, ebv_at_mu)
 

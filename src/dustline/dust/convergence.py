@@ -3,15 +3,16 @@
 import numpy as np
 
 from dustline.sampling.convergence import Diagnosis
-from dustline.settings import ProfileSettings
+from dustline.settings.dust import ProfileSettings
 
-KEPT_DRAWS = 250  # a longer chain is thinned to about this many: it ran long as it mixes slowly
-JUDGED_MU = (6.0, 16.0)
+KEPT_DRAWS = 250  # a longer chain is thinned to about this many draws
 
 
-def judged_nodes(mu: np.ndarray, reliable: tuple[float, float] = (np.nan, np.nan)) -> np.ndarray:
-    """Those within JUDGED_MU, and of these the ones in the `reliable` range if there are any."""
-    usual = (mu >= JUDGED_MU[0]) & (mu <= JUDGED_MU[1])
+def judged_nodes(
+    mu: np.ndarray, settings: ProfileSettings, reliable: tuple[float, float] = (np.nan, np.nan)
+) -> np.ndarray:
+    """The nodes that must converge: those in `judged_mu`, and if possible in `reliable` too."""
+    usual = (mu >= settings.judged_mu[0]) & (mu <= settings.judged_mu[1])
     choices = usual & (mu >= reliable[0]) & (mu <= reliable[1]), usual, np.isfinite(mu)
     return np.flatnonzero(next(x for x in choices if x.any()))
 

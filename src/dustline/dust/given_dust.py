@@ -1,7 +1,8 @@
-"""Each star's distance and reddening given samples of its pixel's profile (§8).
+"""Each star's distance and reddening, given samples of the dust in front of it (§8).
 
-Weighting the samples by 1 / (a star's own likelihood) takes that star out of them. Its surface then
-enters once, along each sample, so no star is counted twice.
+One routine, `_given_profiles`, multiplies a star's surface by weighted samples of the profile. If
+the star helped to fit them, each is weighted by 1 / (the star's likelihood along it). That takes
+the star out of the samples, so it is not counted twice. Otherwise they weigh the same.
 """
 
 from typing import NamedTuple
@@ -19,8 +20,6 @@ from dustline.model.stellar import Model
 from dustline.percentiles import PERCENTILES, widened
 from dustline.stars.surfaces import Grid
 
-_LEAST_SHARE_ON_GRID = 0.9  # of a star's own posterior
-
 
 class Conditioned(NamedTuple):
     percentiles: np.ndarray  # mu_map and ebv_map, as [star, (μ, E), 3]
@@ -34,7 +33,7 @@ def given_the_others(
     patchiness: Patchiness,
     model: Model,
 ) -> Conditioned:
-    """For profiles `ebv` [draw, cell of μ] that were fitted to these stars.
+    """Each star given profiles `ebv` [draw, cell of μ] that were fitted to these same stars.
 
     `integrals` are the numerator and the denominator of their likelihoods, as [draw, star].
     """
@@ -42,24 +41,25 @@ def given_the_others(
     weight = 1 / (own.clip(0) / listed + floor)
     weight /= len(ebv)
     follows = pixel.grid.mu_step * weight / listed
-    return _given(pixel, ebv, follows.T, floor * weight.sum(axis=0), patchiness, model)
+    return _given_profiles(pixel, ebv, follows.T, floor * weight.sum(axis=0), patchiness, model)
 
 
 def given_a_map(
     pixel: Pixel, nodes: np.ndarray, samples: np.ndarray, patchiness: Patchiness, model: Model
 ) -> np.ndarray:
-    """The percentiles, for samples [sample, node] that were fitted to other stars."""
+    """Each star's percentiles given samples [sample, node] that were fitted to other stars."""
     grid, n = pixel.grid, len(pixel.stars)
     ebv = np.array([np.interp(grid.mu, nodes, sample) for sample in samples])
     ebv *= 10 ** (np.minimum(grid.mu - nodes[0], 0) / 5)
     follows = np.full((n, len(samples)), grid.mu_step / len(samples))
     # A map made of other stars can be wrong about this one, whatever its own outliers were.
-    anywhere = max(model.settings.profile.outlier_share / 3, 1e-6) / np.ptp(grid.ebv)
-    found = _given(pixel, ebv, follows, np.full(n, anywhere), patchiness, model)
+    settings = model.settings.profile
+    anywhere = max(settings.outlier_share / settings.outlier_discount, 1e-6) / np.ptp(grid.ebv)
+    found = _given_profiles(pixel, ebv, follows, np.full(n, anywhere), patchiness, model)
     return found.percentiles
 
 
-def _given(
+def _given_profiles(
     pixel: Pixel,
     ebv: np.ndarray,
     follows: np.ndarray,
@@ -67,6 +67,7 @@ def _given(
     patchiness: Patchiness,
     model: Model,
 ) -> Conditioned:
+    """`follows` [star, draw] weighs the profiles, and `outlier` [star] the star's own surface."""
     grid, fits, own = pixel.grid, pixel.fits, pixel.fits.percentiles[:, :2]
     blur = scatter_blur(grid, scatter_of(model, patchiness))
     place = np.interp(ebv.T / grid.ebv_step, np.arange(len(blur.position)), blur.position)
@@ -75,7 +76,7 @@ def _given(
         *pixel.surfaces().runs, grid, blur, *(np.ascontiguousarray(x, f32) for x in weights)
     )
     # The grid cannot improve on a star that lies off it, or on a distance sharper than its cells.
-    given = np.where((on_grid < _LEAST_SHARE_ON_GRID)[:, None, None], own, given)
+    given = np.where((on_grid < model.settings.profile.least_on_grid)[:, None, None], own, given)
     sharp = own[:, 0, 2] - own[:, 0, 0] < 2 * grid.mu_step
     given[sharp, 0] = own[sharp, 0]
     errors = load_systematics(model, Law(fits.r_v, fits.r_v_sigma))
@@ -117,12 +118,12 @@ def _condition(
                 crossing[column] += follows[s, d] - upper
                 crossing[column + np.uint32(1)] += upper
                 lowest, highest = min(lowest, column), max(highest, column)
-            prior[:count], strayed = 0, f32(0)
+            prior[:count], outlying = 0, f32(0)
             for c in range(u64(lowest), u64(highest) + u64(2)):
                 share, crossing[c] = crossing[c], 0
                 for k in range(count if share else u64(0)):
                     prior[k] += share * blur.by_column[c, start + k]
-                    strayed += share * values[cursor + k] * blur.strays[c, start + k]
+                    outlying += share * values[cursor + k] * blur.outliers[c, start + k]
             total, whole = f32(0), f32(0)
             for k in range(count):
                 value = values[cursor + k]
@@ -130,7 +131,7 @@ def _condition(
                 in_ebv[start + k] += value * prior[k] + outlier[s] * on_cell
                 total, whole = total + value * prior[k], whole + on_cell
             in_mu[row] = total + outlier[s] * whole
-            counts[row] += max(total - strayed, 0)
+            counts[row] += max(total - outlying, 0)
             on_grid[s] += whole
             cursor += count
         if on_grid[s] > 0:
