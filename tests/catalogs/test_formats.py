@@ -184,7 +184,7 @@ def test_what_is_not_a_table(read, tmp_path):
     "place, error",
     [
         ("astropy.io.fits.open", MemoryError),
-        ("dustline.catalogs.formats.open_source._field", KeyError),
+        ("dustline.catalogs.formats.binary.make_field", KeyError),
         ("dustline.catalogs.cells.numbers", IndexError),
     ],
 )

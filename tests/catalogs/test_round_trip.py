@@ -14,7 +14,7 @@ import dustline
 from dustline.catalogs.matching.match import match_sources, read_source
 from dustline.catalogs.read import read_catalog, with_survey
 from dustline.model.surveys.survey import load_survey
-from dustline.model.surveys.survey_file import ALIKE, INSTRUMENTS, shipped_file
+from dustline.model.surveys.survey_file import GRI_SURVEYS, INSTRUMENTS, shipped_file
 from dustline.settings import load_settings
 
 MAP = Path(__file__).parents[1] / "release" / "stored" / "map"
@@ -33,7 +33,7 @@ def archive_table(draw, survey):
     entries = [x for x in entries if not x.keys() & {"unit", "zero_points", "spelled", "warning"}]
     entry = draw(
         st.sampled_from(
-            [x for x in entries if survey not in (*ALIKE, "ukidss") or not x.get("generic")]
+            [x for x in entries if survey not in (*GRI_SURVEYS, "ukidss") or not x.get("generic")]
         )
     )
     ra, dec = draw(st.sampled_from([("ra", "dec"), ("RAJ2000", "DEJ2000")]))

@@ -1,5 +1,6 @@
-"""One way in for every table, and one way out.
+"""Read a table of any format, and write one.
 
-`read.open_catalog` runs formats/, columns/ and rows/ in turn. write.py writes every table:
-copy_table.py passes it a file's own columns, and matching/ those of several files.
+Reading has three steps, which `read.open_catalog` runs: formats/ gives the raw cells, columns/
+finds what each column holds, and rows/ turns the cells into checked values. write.py writes every
+table, copy_table.py copies an input's columns to an output, and matching/ joins catalogues.
 """

@@ -1,9 +1,10 @@
 """A table's raw cells, and their conversion to numbers, angles and ids."""
 
 import contextlib
+import errno
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,33 +17,60 @@ from dustline.errors import InputError
 CHUNK_ROWS = 20_000
 MAX_COLUMNS = 10_000
 MAX_ID_LENGTH = 1000
-OTHER_UNIT = "TUTXT"  # the FITS card of a unit that the standard lacks
+OTHER_UNIT = "TUTXT"  # our FITS keyword for a unit that TUNIT may not hold
 MALFORMED = -1  # a text chunk's key for the rows whose cells do not line up with the header
 
-Cells: TypeAlias = np.ndarray | pa.StringArray
-Chunk = dict[int, Cells]  # by the column's place in the table
+Cells: TypeAlias = np.ndarray | pa.StringArray  # the cells of a text file are pyarrow's strings
+Chunk = dict[int, Cells]  # some rows, keyed by the index of the column
 
 
 class Field(NamedTuple):
+    """What a file says about one of its columns."""
+
     name: str
     unit: str = ""
     width: int = 0  # of an array column; 0 for one value a row
-    frame: tuple[str, ...] = ()  # of a right ascension that is not ICRS: its name, equinox and date
+    frame: tuple[str, ...] = ()  # name, equinox and date, for a right ascension that is not ICRS
 
 
 @dataclass(frozen=True)
 class RawTable:
+    """An open table of any format, whose rows have not been read yet."""
+
     fields: list[Field]
-    read: Callable[[list[int], int], Iterator[Chunk]]  # takes column places and rows per chunk
-    bayestar: bool = False
+    read: Callable[[list[int], int], Iterator[Chunk]]  # read(column indices, rows per chunk)
+    bayestar: bool = False  # it is an input file of Bayestar
     decimal_comma: bool = False
-    preamble: str = ""  # what the file says of itself, above its rows
-    position: tuple[str, ...] = ()  # the columns of ra and dec, if it names them
+    preamble: str = ""  # the comments or metadata above the rows
+    position: tuple[str, ...] = ()  # the columns of ra and dec, if the metadata names them
 
 
 def corrupt(cause: str) -> InputError:
+    """The error to raise for a damaged file."""
     cause = " ".join(cause.split())[:150]
     return InputError(f"it is truncated or corrupt ({cause}): download or save it again")
+
+
+def concatenate(parts: Sequence[Cells]) -> Cells:
+    """The chunks of one column, end to end. A masked column keeps its fill value."""
+    if isinstance(parts[0], pa.Array):
+        return pa.concat_arrays(parts)
+    if isinstance(parts[0], np.ma.MaskedArray):
+        return np.ma.array(np.ma.concatenate(parts), fill_value=parts[0].fill_value)
+    return np.concatenate(parts)
+
+
+@contextlib.contextmanager
+def parsing() -> Iterator[None]:
+    """Report a parser's exception as a corrupt file. Keep our own logic out of this block."""
+    try:
+        yield
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:  # libraries raise anything from KeyError to zlib.error on bad bytes
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # the system's fault, except for EINVAL, which is a seek to an impossible place
+        raise corrupt(str(error) or type(error).__name__) from error
 
 
 def holds_numbers(cells: Cells) -> bool:
@@ -50,14 +78,14 @@ def holds_numbers(cells: Cells) -> bool:
 
 
 def texts(cells: Cells) -> pa.StringArray:
-    """The cells as text, which is empty where they are masked."""
+    """The cells as text to be parsed. A masked cell is empty."""
     if isinstance(cells, pa.Array):
         return cells
     return pa.array([_utf8(cell) for cell in cells.tolist()], pa.string())
 
 
 def as_text(cells: Cells) -> pa.StringArray:
-    """One text for each value, with no padding. A number keeps all its digits."""
+    """The cells as text to be written: flat, without padding, and with every digit of a number."""
     if isinstance(cells, np.ndarray):
         cells = cells.ravel()
         if holds_numbers(cells):
@@ -95,11 +123,11 @@ def numbers(cells: Cells, decimal_comma: bool = False) -> np.ndarray:
 
 
 def _plain_numbers(text: pa.StringArray) -> np.ndarray | None:
-    """None unless each cell is empty or a bare number."""
+    """The cells as floats, or None unless each is empty or a plain number."""
     empty = pc.equal(pc.binary_length(text), 0)
     filled = pc.if_else(empty, None, text) if empty.true_count else text
     try:
-        filled[:20].cast(pa.float64())  # a cast goes on to the end even if it has failed
+        filled[:20].cast(pa.float64())  # fail early: a cast does not stop at its first bad cell
         return filled.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
@@ -145,19 +173,17 @@ _SEXAGESIMAL = (
 
 
 def angles(cells: Cells, hours: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that are bare numbers, and in degrees those that show their unit: 12:30, 5.5°.
+    """Two arrays: the plain numbers, and in degrees the cells that show a unit, as 12:30 or 5.5°.
 
-    Sexagesimal with no d or ° is in hours if `hours`.
+    Each is NaN where the other has the value. With `hours`, sexagesimal cells that have no d or °
+    are in hours.
     """
     degrees = np.full(len(cells), np.nan)
     if holds_numbers(cells):
         return numbers(cells), degrees
-    if (values := _plain_numbers(text := texts(cells))) is not None:
+    text = pc.utf8_trim_whitespace(texts(cells))
+    if (values := _plain_numbers(text)) is not None:
         return numbers(values), degrees
-    text = pc.utf8_trim_whitespace(text)
-    bare = pc.if_else(pc.equal(text, ""), "nan", text)
-    with contextlib.suppress(pa.ArrowInvalid):
-        return numbers(bare.cast(pa.float64()).to_numpy()), degrees
 
     parts = pc.extract_regex(text, _SEXAGESIMAL)
     sign, whole, mark, *sixtieths = (part.fill_null("") for part in parts.flatten())
@@ -185,7 +211,7 @@ def unreadable(cells: Cells, values: np.ndarray) -> list[str]:
 
 
 def identifiers(cells: Cells) -> np.ndarray:
-    """Integers where they print back exactly as the cells read, and text otherwise."""
+    """The cells as integers if that changes none of them (007 would change), and else as text."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iu" and not np.ma.is_masked(cells):
         values = np.asarray(cells)
         return values.astype(np.uint64 if values.max(initial=0) >= 2**63 else np.int64)

@@ -17,20 +17,21 @@ from dustline.catalogs.cells import CHUNK_ROWS, NO_VALUE, Cells, RawTable, as_te
 from dustline.catalogs.write import Block, Heading, distinct, fits_column
 from dustline.errors import InputError
 
-_SWITCHES = pa.array(["True", "true", "False", "false"])
-_WHOLE = r"^[-+]?\d+$"
-_LABEL = r"^[-+]?(0\d+|\d{16,})$"  # as a number, it would lose its zeros or its last digits
+_BOOLEANS = pa.array(["True", "true", "False", "false"])
+_INTEGER = r"^[-+]?\d+$"
+_LABEL = r"^[-+]?(0\d+|\d{16,})$"  # as a float, it would lose its leading zeros or its last digits
 _BLOCK_CELLS = 2_000_000
 
 
 def block_rows(table: RawTable) -> int:
+    """How many rows to read at a time, so that a wide table takes no more memory."""
     return int(np.clip(_BLOCK_CELLS // sum(x.width or 1 for x in table.fields), 1, CHUNK_ROWS))
 
 
 def copied(tables: Sequence[RawTable], typed: bool = True) -> tuple[list[Heading], Iterator[Block]]:
-    """The columns of the tables, one below the other. One that a table lacks has gaps there.
+    """The headings and blocks of the tables, stacked. A column that one table lacks is empty there.
 
-    Unless they are `typed`, the cells stay as the file has them, which is all that CSV needs.
+    With `typed=False` the cells stay as the file has them, which is all that CSV needs.
     """
     names = [distinct(x.name for x in table.fields) for table in tables]
     fields = {
@@ -51,7 +52,7 @@ def copied(tables: Sequence[RawTable], typed: bool = True) -> tuple[list[Heading
     kinds = [ColumnType() for _ in fields]
     for table, block in chunks():
         for kind, cells in zip(kinds, block, strict=True):
-            kind.see(cells, table.decimal_comma)
+            kind.inspect(cells, table.decimal_comma)
     headings = [
         Heading(x, fields[x].unit, kind.width) for x, kind in zip(fields, kinds, strict=True)
     ]
@@ -62,7 +63,7 @@ def copied(tables: Sequence[RawTable], typed: bool = True) -> tuple[list[Heading
 
 
 def side_by_side(left: Iterable[Block], right: Iterable[Block]) -> Iterator[Block]:
-    """The columns of both, whose blocks may differ in length."""
+    """Blocks with the columns of both tables, which have the same rows but may be cut unalike."""
     right, rest = iter(right), None
     for block in left:
         while len(block[0]) and (rest := rest if rest and len(rest[0]) else next(right, None)):
@@ -80,7 +81,10 @@ def side_by_side(left: Iterable[Block], right: Iterable[Block]) -> Iterator[Bloc
 def kept(
     tables: Sequence[RawTable], ours: Sequence[Heading], same: Collection[str], typed: bool = True
 ) -> tuple[list[Heading], Iterator[Block]]:
-    """As `copied`, to follow `ours`, which has the `same` already. A taken name gets a prefix."""
+    """The copied columns that are to follow `ours` in an output.
+
+    Those named in `same` are left out. One whose name is taken gets the prefix input_.
+    """
     headings, blocks = copied(tables, typed)
     places = [k for k, x in enumerate(headings) if x.name not in same]
     taken, renamed = {x.name for x in ours}, []
@@ -93,7 +97,7 @@ def kept(
 
 @dataclass
 class ColumnType:
-    """What all the cells of a column that it has seen have in common."""
+    """Finds the narrowest type for a column: `inspect` every chunk, and then `convert` each."""
 
     numbers: np.dtype | None = None
     is_text: bool = False
@@ -102,7 +106,7 @@ class ColumnType:
     width: int = 1  # in bytes, as text
     shape: tuple[int, ...] | None = None  # of a cell
 
-    def see(self, cells: Cells, decimal_comma: bool) -> None:
+    def inspect(self, cells: Cells, decimal_comma: bool) -> None:
         shape = cells.shape[1:] if isinstance(cells, np.ndarray) else ()
         if self.shape not in (None, shape):
             raise InputError("a column's cells are arrays of uneven length: export them flat")
@@ -117,7 +121,7 @@ class ColumnType:
         if self.is_text or _is_typed_text(cells):
             self.is_text = True
             return
-        filled = _filled(text, decimal_comma).drop_null()
+        filled = _gaps_as_nulls(text, decimal_comma).drop_null()
         self.has_gaps |= len(filled) < len(text)
         if len(filled):
             self._widen(_narrowest(filled))
@@ -132,22 +136,22 @@ class ColumnType:
     @property
     def dtype(self) -> np.dtype:
         kind = np.dtype(float) if self.numbers is None else self.numbers
-        # FITS has no mark for a missing switch, and none that astropy reads if it is unsigned.
-        unmarked = self.has_gaps and (kind == "?" or kind == "u8")
-        if self.is_text or unmarked or (self.has_labels and kind.kind == "f"):
+        # FITS has no null for a boolean, and astropy reads none for an unsigned 64-bit integer.
+        lacks_null = self.has_gaps and (kind == "?" or kind == "u8")
+        if self.is_text or lacks_null or (self.has_labels and kind.kind == "f"):
             return np.dtype(f"S{self.width}")
         if kind.kind in "iu" and (self.has_gaps or kind == "i1"):
             return np.dtype(np.int64)
         return np.promote_types(kind, "f4") if kind.kind == "f" else kind
 
     def convert(self, cells: Cells, decimal_comma: bool) -> Cells:
-        """A gap is NaN among floats, and masked among integers."""
+        """The cells in the column's type. A missing float is NaN, and a missing integer masked."""
         kind = self.dtype
         if kind.kind == "S":
             text = as_text(cells)
             return fits_column(text, self.width).reshape(-1, *self.shape) if self.shape else text
         if not holds_numbers(cells):
-            text = pc.utf8_ltrim(_filled(as_text(cells), decimal_comma), "+")
+            text = pc.utf8_ltrim(_gaps_as_nulls(as_text(cells), decimal_comma), "+")
             values = text.fill_null("0").cast(pa.from_numpy_dtype(kind))
             gaps = np.asarray(text.is_null())
             cells = np.ma.array(np.asarray(values), mask=gaps).reshape(-1, *self.shape or ())
@@ -165,17 +169,18 @@ def _is_typed_text(cells: Cells) -> bool:
 
 
 def _narrowest(text: pa.StringArray) -> np.dtype | None:
-    if pc.all(pc.is_in(text, _SWITCHES)).as_py():
+    """The first of bool, int64 and float64 that holds the cells, or None if they must stay text."""
+    if pc.all(pc.is_in(text, _BOOLEANS)).as_py():
         return np.dtype(bool)
     bare = pc.utf8_ltrim(text, "+")
     with contextlib.suppress(pa.ArrowInvalid):
-        if not pc.all(pc.match_substring_regex(text, _WHOLE)).as_py():
+        if not pc.all(pc.match_substring_regex(text, _INTEGER)).as_py():
             return np.asarray(bare.cast(pa.float64())).dtype
         if bare.cast(pa.int64()).cast(pa.string()).equals(bare):
             return np.dtype(np.int64)
     return None
 
 
-def _filled(text: pa.StringArray, decimal_comma: bool) -> pa.StringArray:
+def _gaps_as_nulls(text: pa.StringArray, decimal_comma: bool) -> pa.StringArray:
     text = pc.if_else(pc.is_in(text, NO_VALUE), None, text)
     return pc.replace_substring(text, ",", ".") if decimal_comma else text

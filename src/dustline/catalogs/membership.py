@@ -1,4 +1,4 @@
-"""What a catalogue says of each row's chance of belonging to a cluster."""
+"""Read each row's probability of belonging to a cluster, if the catalogue has such a column."""
 
 import logging
 import re
@@ -10,14 +10,15 @@ from dustline.catalogs.read import OpenCatalog
 from dustline.errors import InputError
 
 _NAMES = r"(is|p|prob)?mem(b|ber|bership)?(prob|probability|flag)?|.*memprob|proba?|probability"
-_WORDS = dict.fromkeys(["true", "t", "yes", "y"], 1.0) | dict.fromkeys(
-    ["false", "f", "no", "n"], 0.0
-)
+_WORDS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
 log = logging.getLogger(__name__)
 
 
 def read_membership(catalog: OpenCatalog, named: str | None) -> np.ndarray | None:
-    """From 0 to 1, or None if no column says. A gap is 0, and a column up to 100 is in percent."""
+    """Each row's probability from 0 to 1, or None if there is no such column.
+
+    An empty cell is 0. A column with values above 1 is in percent.
+    """
     names = [field.name for field in catalog.tables[0].fields]
     if named is not None and named not in names:
         raise InputError(f"{catalog.label} has no column {named!r}, which cluster.membership names")

@@ -1,7 +1,7 @@
-"""The one way in for every table: open it, find its columns, and read its rows.
+"""Open a catalogue, find its columns, and read its rows. Every command reads tables here.
 
-Its units, depth and kind of id depend on all its rows. So the file is parsed once, and the columns
-that are used wait, in memory or in a scratch file, until those are settled.
+A file's units, depth and type of id depend on all its rows. So the rows are parsed once into a
+scratch file, and are cleaned only when all of them have been seen.
 """
 
 import contextlib
@@ -56,7 +56,10 @@ class OpenCatalog:
     def settled(
         self, scratch: Path | None = None, rows: int = CHUNK_ROWS
     ) -> Iterator[tuple[Choices, Iterator[Rows]]]:
-        """What all the rows settle, and the rows in bounded memory. `scratch` is a folder."""
+        """Yield the units and depths chosen from all the rows, and then the rows in chunks.
+
+        `scratch` is the folder for the scratch file, and `rows` the size of a chunk.
+        """
         folder = str(scratch or tempfile.gettempdir())
         with tempfile.SpooledTemporaryFile(_SCRATCH_IN_MEMORY_BYTES, dir=folder) as file:
             choices = self.save(file, rows).choose(self.label)
@@ -65,14 +68,14 @@ class OpenCatalog:
 
     def row_of(self, id: str) -> Catalog:
         """The first row that has this id."""
-        with self.settled(None) as (choices, chunks):
+        with self.settled() as (choices, chunks):
             for stars in (clean(x, self.layout, choices) for x in chunks):
                 if len(found := np.flatnonzero(stars.id.astype(str) == id)):
                     return stars[found[:1]]
         raise InputError(f"no row has the id {id!r}: give one from the star table's column id")
 
     def save(self, file: IO[bytes], rows: int = CHUNK_ROWS) -> Checks:
-        """Parse the rows into `file`, where they wait until the checks have chosen their units."""
+        """Parse the rows into `file`, and return the statistics that will choose their units."""
         checks = Checks(self.layout)
         for table in self.tables:
             for chunk in table.read(self.layout.places(), rows):
@@ -98,44 +101,46 @@ def open_catalog(
     need: Need = "photometry",
 ) -> Iterator[OpenCatalog]:
     """Open a file, a folder, an astropy table or a data frame, and find its columns."""
-    with _opened(source, Vocabulary(survey.file, settings.columns, True), portion) as (
-        tables,
-        more,
-    ):
+    vocabulary = Vocabulary(survey.file, settings.columns, of_any_survey=True)
+    with _best_tables(source, vocabulary, portion) as (tables, n_others):
         layout = find_layout(tables[0], survey, settings, need)
-        layout.warnings.extend([f"{more} table(s) of other columns not read"] * bool(more))
+        if n_others:
+            layout.warnings.append(f"{n_others} table(s) of other columns not read")
         yield OpenCatalog(tables, layout, label(source))
 
 
 def open_astrometry(
     source: Any, named: dict[str, Any], need: Need
 ) -> contextlib.AbstractContextManager[OpenCatalog]:
-    """The same for a command that needs no photometry. `named` is the setting `columns`."""
+    """`open_catalog` for a command that needs no photometry. `named` is the setting `columns`."""
     keys = ["l", "b", "ra", "dec", "ra_unit", "position_unit"]
-    keys += ["distance", "distance_unit", "parallax", "parallax_unit"] * (need == "distances")
+    if need == "distances":
+        keys += ["distance", "distance_unit", "parallax", "parallax_unit"]
     for key in named.keys() - keys:
         raise InputError(f"this command has no key 'columns.{key}'; the keys are {', '.join(keys)}")
-    # In a match, a name applies to whichever catalogue has it, as those of a survey file do.
+    # In a match only some catalogues have a named column, so the name is optional, as in a survey
+    # file.
     own, of_file = (named, {}) if need == "distances" else ({}, {"columns": {"named": named}})
     survey = load_survey(settings := Settings(survey=DEFAULT, survey_settings=of_file))
     return open_catalog(source, survey, settings.model_copy(update={"columns": own}), need=need)
 
 
 def read_catalog(source: Any, survey: Survey, settings: Settings) -> Catalog:
+    """The whole catalogue in memory, with an entry for each row."""
     with open_catalog(source, survey, settings) as catalog:
         return catalog.whole()
 
 
 def with_survey(sources: Iterable[Any], settings: Settings) -> Settings:
-    """The settings with the survey of `sources` in place of "auto"."""
+    """The settings, with a survey of "auto" replaced by the one that the sources' columns show."""
     if settings.survey.lower() != AUTO:
         return settings
     if _is_written_for_ps1(settings):
         return settings.model_copy(update={"survey": DEFAULT})
     shown: dict[str, None] = {}
-    own = Vocabulary(shipped_file(DEFAULT), settings.columns, True)
+    own = Vocabulary(shipped_file(DEFAULT), settings.columns, of_any_survey=True)
     for source in sources:
-        with _opened(source, own, Portion(region=settings.map.region)) as (tables, _):
+        with _best_tables(source, own, Portion(region=settings.map.region)) as (tables, _):
             shown |= dict.fromkeys(surveys_of(tables[0], settings, label(source)))
     if {DEFAULT, PUBLIC} <= shown.keys():
         log.warning(
@@ -152,7 +157,7 @@ def with_survey(sources: Iterable[Any], settings: Settings) -> Settings:
 
 
 def _is_written_for_ps1(settings: Settings) -> bool:
-    """Settings that reshape the default survey suit no other."""
+    """Whether survey_settings change the bands or columns, which they then name as PS1 does."""
     bands, columns = (settings.survey_settings.get(key) for key in ("bands", "columns"))
     changed = bands.values() if isinstance(bands, dict) else ()
     new_bands = any(x is None or "template" in str(x) or "curve" in str(x) for x in changed)
@@ -160,8 +165,10 @@ def _is_written_for_ps1(settings: Settings) -> bool:
 
 
 @contextlib.contextmanager
-def _opened(source: Any, own: Vocabulary, portion: Portion) -> Iterator[tuple[list[RawTable], int]]:
-    """The tables of a source that have most known columns, and how many others it has."""
+def _best_tables(
+    source: Any, own: Vocabulary, portion: Portion
+) -> Iterator[tuple[list[RawTable], int]]:
+    """Yield the source's tables that have the most known columns, and the number of its others."""
 
     def known(name: str) -> bool:
         return own.known(name) or any(each.known(name) for each in _shipped_vocabularies())
@@ -183,7 +190,7 @@ def _shipped_vocabularies() -> list[Vocabulary]:
 
 @contextlib.contextmanager
 def reading(source: Any) -> Iterator[None]:
-    """Name `source` in what is wrong with it. Any other error passes through as it is."""
+    """Put the name of `source` in front of the message of any InputError."""
     try:
         yield
     except InputError as error:
@@ -191,4 +198,5 @@ def reading(source: Any) -> Iterator[None]:
 
 
 def label(source: Any) -> str:
+    """What messages call a source."""
     return os.fsdecode(source) if isinstance(source, str | os.PathLike) else "the table"

@@ -1,4 +1,4 @@
-"""The one way out for every table: CSV, ECSV, FITS or Parquet, a block of rows at a time."""
+"""Write a table as CSV, ECSV, FITS or Parquet, a block of rows at a time."""
 
 import contextlib
 import io
@@ -15,22 +15,25 @@ from astropy import units as u
 from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
-from dustline.catalogs.cells import OTHER_UNIT, Cells, as_text, holds_numbers
-from dustline.catalogs.columns.column_names import parse_unit
+from dustline.catalogs.cells import OTHER_UNIT, Cells, as_text, concatenate, holds_numbers
+from dustline.catalogs.columns.units import parse_unit
 from dustline.errors import InputError
 from dustline.files import written_aside
 
-# What a spreadsheet would run. A signed number or angle, or a dash, is only that.
-_FORMULA, _HARMLESS = r"^\s*[-=+@]", r"(?i)^\s*[-+]+([\d.][-+\d.,:edhms°'\" ]*|inf|nan)?\s*$"
+# A spreadsheet runs text that starts like a formula, unless it is a number, an angle or a dash.
+_FORMULA = r"^\s*[-=+@]"
+_HARMLESS = r"(?i)^\s*[-+]+([\d.][-+\d.,:edhms°'\" ]*|inf|nan)?\s*$"
 _MAX_FITS_COLUMNS = 999
-_FITS_RECORD = 2880  # bytes, to a multiple of which the data are padded
+_FITS_RECORD = 2880  # FITS pads its data to a multiple of this many bytes
 _BLOCK_BYTES = 20_000_000
-_LONG_TEXT = 200  # bytes. In memory, a column with a longer cell is not padded to that length
+_LONG_TEXT = 200  # bytes; a column with a longer cell holds Python strings, which need no padding
 
-Block = Sequence[Cells]
+Block = Sequence[Cells]  # some rows of every column
 
 
 class Heading(NamedTuple):
+    """The name and metadata of an output's column."""
+
     name: str
     unit: str = ""
     text_bytes: int = 0  # of its longest cell, if the cells are pyarrow's text
@@ -38,7 +41,7 @@ class Heading(NamedTuple):
 
 
 class Output(NamedTuple):
-    """A table whose blocks can be gone through once. A column has one type in all of them."""
+    """A table to be written. Its blocks can be read once, and a column has one type in all."""
 
     headings: Sequence[Heading]
     blocks: Iterable[Block]
@@ -47,14 +50,14 @@ class Output(NamedTuple):
 
     @classmethod
     def of(cls, parts: Iterable[Any], rows: int, meta: Mapping[str, Any]) -> "Output":
-        """From arrays of records, or from dicts of columns."""
+        """The Output whose blocks are `parts`: arrays of records, or dicts of columns."""
         first = next(parts := iter(parts))
         names = list(first.dtype.names if isinstance(first, np.ndarray) else first)
         blocks = ([part[name] for name in names] for part in itertools.chain([first], parts))
         return cls(list(map(Heading, names)), blocks, rows, meta)
 
     def write(self, path: str | os.PathLike, comments_in_csv: bool = False) -> None:
-        """Whole or not at all, in the format that the suffix names."""
+        """Write the file whole or not at all, in the format that its suffix names."""
         writers = {".csv": _csv, ".ecsv": _ecsv, ".fits": _fits, ".parquet": _parquet}
         if (suffix := Path(path).suffix.lower()) not in writers:
             raise InputError(
@@ -65,17 +68,14 @@ class Output(NamedTuple):
             writers[suffix](self._replace(meta=meta), aside)
 
     def table(self) -> Table:
+        """All the rows in memory, as an astropy table."""
         table, names = Table(meta=self.meta), distinct(x.name for x in self.headings)
         for name, (_, unit, size, meaning), *parts in zip(
             names, self.headings, *self.blocks, strict=True
         ):
-            if isinstance(parts[0], pa.Array):
-                cells = pa.concat_arrays(parts).to_pylist()
-                values = np.array(cells, object if size > _LONG_TEXT else str)
-            elif np.ma.isMaskedArray(parts[0]):
-                values = np.ma.array(np.ma.concatenate(parts), fill_value=parts[0].fill_value)
-            else:
-                values = np.concatenate(parts)
+            values = concatenate(parts)
+            if isinstance(values, pa.Array):
+                values = np.array(values.to_pylist(), object if size > _LONG_TEXT else str)
             values = np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
             kind = MaskedColumn if np.ma.isMaskedArray(values) else Column
             column = kind(values, name, unit=_unit(unit), description=meaning or None, copy=False)
@@ -88,7 +88,7 @@ def write_table(table: Table, path: str | os.PathLike) -> None:
 
 
 def distinct(names: Iterable[str]) -> list[str]:
-    """Names that a table can hold: none is empty, and a repeated one is numbered."""
+    """The names made unique: an empty one becomes colN, and a repeated one is numbered."""
     names = [name.strip() or f"col{k + 1}" for k, name in enumerate(names)]
     taken, seen = {name.lower() for name in names}, set()
     for k, name in enumerate(names):
@@ -101,7 +101,7 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 
 def fits_column(values: Cells, text_bytes: int = 0) -> np.ndarray:
-    """FITS text is bytes of one width, which astropy reads back as UTF-8."""
+    """The values as FITS holds them: text as UTF-8 bytes of one width, and gaps filled."""
     if isinstance(values, pa.Array):
         return values.cast(pa.binary()).to_numpy(zero_copy_only=False).astype(f"S{text_bytes}")
     if values.dtype.kind not in "UO":
@@ -111,24 +111,27 @@ def fits_column(values: Cells, text_bytes: int = 0) -> np.ndarray:
 
 
 def _unit(text: str) -> u.UnitBase | None:
-    """A sexagesimal column is text, and has none."""
-    unit = None if ":" in text else parse_unit(text)
-    for form in ("cds", "vounit") if unit is None and ":" not in text else ():
-        with contextlib.suppress(ValueError):
-            return u.Unit(text.strip("\"' "), format=form) if text.strip("\"' -") else None
+    """The astropy unit that `text` spells, or None. A sexagesimal column is text, and has none."""
+    if ":" in text:
+        return None
+    unit = parse_unit(text)
+    if unit is None and text.strip("\"' -"):
+        for form in ("cds", "vounit"):
+            with contextlib.suppress(ValueError):
+                return u.Unit(text.strip("\"' "), format=form)
     return unit
 
 
-def _standard_unit(text: str, form: str) -> str:
-    """The unit as readers of that format take it without a warning, or "" if there is none."""
+def _fits_unit(text: str) -> str:
+    """The unit as the FITS standard spells it, or "" if the standard lacks it."""
     with contextlib.suppress(ValueError, TypeError, AttributeError):
-        u.Unit(written := _unit(text).to_string(form), format=form)  # type: ignore[union-attr]
+        u.Unit(written := _unit(text).to_string("fits"), format="fits")  # type: ignore[union-attr]
         return written
     return ""
 
 
 def _flat(headings: Sequence[Heading], block: Block) -> Iterator[tuple[Heading, Cells]]:
-    """An array becomes the columns NAME[0], NAME[1], and so on."""
+    """Each column with its heading. An array column becomes NAME[0], NAME[1], and so on."""
     for heading, cells in zip(headings, block, strict=True):
         if isinstance(cells, np.ndarray) and cells.ndim > 1:
             for k, element in enumerate(cells.reshape(len(cells), -1).T):
@@ -138,7 +141,6 @@ def _flat(headings: Sequence[Heading], block: Block) -> Iterator[tuple[Heading, 
 
 
 def _csv(output: Output, path: Path) -> None:
-    """The cells of a text file are copied as they are."""
     with path.open("wb") as file:
         file.write("".join(f"# {line}\n" for line in output.meta.get("comments", [])).encode())
         for k, block in enumerate(output.blocks):
@@ -159,18 +161,19 @@ def _ecsv(output: Output, path: Path) -> None:
                 described = [x for x in header.getvalue().splitlines()[:-1] if x.startswith("#")]
                 file.write("\n".join([*described, ""]).encode())
                 file.write(_lines([_quoted(pa.array([name])) for name in table.colnames]))
-            # Bare, a text like #1 would be a comment.
+            # Without quotes, a text like #1 would start a comment.
             cells = [as_text(x) if holds_numbers(x) else _quoted(as_text(x)) for x in columns]
             file.write(_lines(cells))
 
 
 def _csv_cells(cells: Cells) -> pa.StringArray:
+    """The cells as CSV text, quoted where needed and with formulas escaped."""
     text = as_text(cells)
     if holds_numbers(cells):
         if cells.dtype.kind == "f" and np.any(cells == np.round(cells)):  # or they read as integers
             return pc.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0")
         return text
-    # Most columns are numbers in a text file, and their bytes show that at a glance.
+    # Most columns of a text file are plain numbers, which need none of the searches below.
     if not bytes(text.buffers()[2] or b"").translate(None, b"0123456789.-"):
         return text
     formula, harmless = (pc.match_substring_regex(text, form) for form in (_FORMULA, _HARMLESS))
@@ -212,7 +215,7 @@ def _fits(output: Output, path: Path) -> None:
     for n, ((_, unit, _, meaning), values) in enumerate(zip(headings, first, strict=True), start=1):
         if meaning:
             header[f"TCOMM{n}"] = plain(meaning)
-        if standard := _standard_unit(unit, "fits"):
+        if standard := _fits_unit(unit):
             header[f"TUNIT{n}"] = standard
         elif unit.strip():
             header[f"{OTHER_UNIT}{n}"] = plain(unit)[:60]
@@ -233,7 +236,7 @@ def _fits(output: Output, path: Path) -> None:
 
 
 def _descriptions(names: Sequence[str], headings: Sequence[Heading]) -> list[tuple[str, str]]:
-    """TOPCAT reads TCOMMn, but astropy only these comments of its own."""
+    """COMMENT cards with the columns' descriptions. TOPCAT reads TCOMMn, but astropy only these."""
     pairs = zip(names, headings, strict=True)
     columns = [Column([], name, description=x.description) for name, x in pairs if x.description]
     if not columns:

@@ -1,1 +1,1 @@
-"""Step 2 of reading: which column holds what, and the units that it may be in."""
+"""Step 2 of reading: find which column holds what, and the units that it may be in."""

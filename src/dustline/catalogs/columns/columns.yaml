@@ -19,7 +19,7 @@ parallax:
   - {value: parallax, err: [parallax_err, parallax_error, e_parallax, parallax_sigma, parallax_ivar]}
   - {value: [plx, plx_value, sy_plx], err: [e_plx, plx_err, plx_error, dplx, sy_plxerr1]}
   - {value: pi, err: pi_err}
-# The keys from here to `photometry` are in no survey file.
+# The keys from here to `photometry` are not keys of a survey file.
 # Both angles in one cell, as SIMBAD writes them. These are regular expressions.
 position_in_one_cell: {equatorial: 'coord\d\W*icrs.*|coords?|coordinates|ra\W?dec?', galactic: 'coord\d\W*gal.*'}
 motion:
@@ -40,8 +40,8 @@ distance:  # best first, each with the unit that it has if the file states none
   distance_modulus: mag
   distmod: mag
 gaia:
-  only_its: [ruwe, BPmag, RPmag, bp_rp, phot_g_mean_mag, phot_bp_mean_mag, phot_rp_mean_mag,
-             phot_g_mean_flux, DR3Name, EDR3Name, DR2Name, GAIAmag]
+  only_gaia: [ruwe, BPmag, RPmag, bp_rp, phot_g_mean_mag, phot_bp_mean_mag, phot_rp_mean_mag,
+              phot_g_mean_flux, DR3Name, EDR3Name, DR2Name, GAIAmag]
   only_dr2: [teff_val, a_g_val, astrometric_weight_al, TWOMflag]  # the TESS Input Catalog has DR2
   zero_point:  # what Lindegren et al. (2021) need, beside the position
     - [phot_g_mean_mag, Gmag]
@@ -70,5 +70,5 @@ photometry:
           "flux_{band}_err"]
     lim: *lim
     unit: [nJy, Jy]
-# A band in the other case is another system's if one of these is named alike: G beside BP is not g.
+# G is not taken for g if the table also has BP or RP, nor g for G if it has r or i.
 other_system: {G: [BP, RP], g: [r, i]}

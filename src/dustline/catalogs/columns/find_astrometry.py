@@ -1,4 +1,4 @@
-"""Find the columns of positions, parallaxes, distances and proper motions, and whose they are."""
+"""Find the columns of positions, parallaxes, distances and proper motions."""
 
 import re
 from typing import NamedTuple
@@ -6,17 +6,10 @@ from typing import NamedTuple
 from astropy import units as u
 
 from dustline.catalogs.cells import RawTable
-from dustline.catalogs.columns.column_names import (
-    Column,
-    Header,
-    Match,
-    Rank,
-    as_list,
-    common_names,
-    parse_unit,
-    split_unit,
-)
+from dustline.catalogs.columns.column_names import Rank, as_list, common_names
 from dustline.catalogs.columns.find_bands import listed_units
+from dustline.catalogs.columns.header import Column, Header, Match
+from dustline.catalogs.columns.units import parse_unit, split_unit
 from dustline.errors import InputError
 
 _DR2_IN_VIZIER = "I/345/gaia2"
@@ -26,7 +19,7 @@ class Position(NamedTuple):
     lon: Column
     lat: Column
     galactic: bool
-    units: list[tuple[float, float]]  # each that they may be in: degrees per unit of lon and lat
+    units: list[tuple[float, float]]  # the candidates, as degrees per unit of lon and of lat
     frame: tuple[str, ...]  # as Field.frame
 
     @property
@@ -35,18 +28,20 @@ class Position(NamedTuple):
 
 
 class Gaia(NamedTuple):
-    release: str  # unless a row's own epoch or designation says DR2
+    """The columns that say how to correct Gaia's parallaxes."""
+
+    release: str  # DR2 or DR3; a row's own epoch or designation may still say DR2
     ruwe: Column | None
     epoch: Column | None
     designation: Column | None
-    for_zero_point: list[Column | None]  # G, and the colours of five and of six parameters; or none
+    for_zero_point: list[Column | None]  # G, wavenumber and pseudocolour; empty if they are lacking
 
 
 class Parallax(NamedTuple):
     value: Column
     err: Column | None
-    units: list[tuple[float, float]]  # each that they may be in: mas per unit of the two
-    affix: str
+    units: list[tuple[float, float]]  # the candidates, as mas per unit of the value and the error
+    affix: str  # the prefix or suffix of its table in a cross-match
 
 
 class Distance(NamedTuple):
@@ -57,11 +52,11 @@ class Distance(NamedTuple):
 class Motion(NamedTuple):
     value: Column
     err: Column | None
-    mas_per_year: float  # in its unit
+    mas_per_year: float  # in one unit of the column
 
 
 def find_positions(table: RawTable, header: Header) -> list[Position]:
-    """One or two, best first."""
+    """At most two pairs of coordinates, best first."""
     entries = header.vocabulary.lists["position"]
     found: dict[tuple[Column, Column], tuple[bool, Position]] = {}
     own = [{"ra": table.position[0], "dec": table.position[1]}] if len(table.position) == 2 else []
@@ -98,7 +93,7 @@ def find_positions(table: RawTable, header: Header) -> list[Position]:
 
 
 def find_parallax(header: Header) -> Parallax | None:
-    """The best one that has an error of the same prefix or suffix, so that releases never mix."""
+    """The best parallax. One whose error has the same affix wins, so that releases never mix."""
     entries = header.vocabulary.lists["parallax"]
 
     def error(value: Match) -> Match | None:
@@ -127,28 +122,27 @@ def find_parallax(header: Header) -> Parallax | None:
 
 
 def find_gaia(table: RawTable, header: Header, affix: str) -> Gaia | None:
-    """Gaia's columns, if the parallax's `affix` says Gaia or if its own columns stand beside it."""
+    """Gaia's columns, if the parallax's `affix` says Gaia or another column does; else None."""
     names = common_names()["gaia"]
-    plain = [] if header.exactly("true_mu") else ["BP"]  # a mock's parallax has no offset
-    affixes = [
-        affix,
-        *(match.affix for match in header.ranked(names["only_its"] + plain, affix)[:1]),
-    ]
-    if len(affixes) == 1 and not re.search("gaia|ge?dr", affix):
+    # A mock has a column BP too, but its parallaxes have no offset.
+    signs = header.ranked(names["only_gaia"] + ([] if header.is_mock else ["BP"]), affix)
+    if not (signs or re.search("gaia|ge?dr", affix)):
         return None
-    said = re.findall("dr[23]", " ".join(affixes))
+    in_names = re.findall("dr[23]", f"{affix} {signs[0].affix if signs else ''}")
     dr2 = _DR2_IN_VIZIER in table.preamble or header.first(names["only_dr2"])
-    release = said[0].upper() if said else "DR2" if dr2 else "DR3"
+    release = in_names[0].upper() if in_names else "DR2" if dr2 else "DR3"
     ruwe, epoch, designation, mag, *colours = (
         header.first(x, affix)
         for x in (["ruwe"], ["ref_epoch"], ["designation", "DR2Name"], *names["zero_point"])
     )
     for_zero_point = [mag, *colours] if mag and any(colours) and release == "DR3" else []
-    return Gaia(release, ruwe, *((None, None) if said else (epoch, designation)), for_zero_point)
+    if in_names:  # in a cross-match, a row's epoch or designation may be another table's
+        epoch = designation = None
+    return Gaia(release, ruwe, epoch, designation, for_zero_point)
 
 
 def find_distances(header: Header) -> list[Distance]:
-    """Best first. If the user names a distance or a parallax, no other column serves."""
+    """The columns of distance, best first. One that the user names, or a parallax, overrides."""
     usual, given = common_names()["distance"], header.units.get("distance_unit")
     named = header.named.get("distance")
     found = [(x.column, name) for name in usual for x in header.matches(name, lengths=True)]
@@ -159,7 +153,7 @@ def find_distances(header: Header) -> list[Distance]:
         text = given or column.unit.strip(" []-") or usual.get(name)
         unit = parse_unit(text) if text else None
         if text and not (unit == u.mag or (unit is not None and unit.is_equivalent(u.pc))):
-            if named or given:  # else it is the like of the angle from the centre of a cone search
+            if named or given:  # else it is skipped: it may be the angle from a cone's centre
                 raise InputError(
                     f"column {column.name!r} cannot be in {text!r}: give its unit, such as pc, kpc "
                     "or mag, with --set columns.distance_unit=UNIT"

@@ -1,4 +1,4 @@
-"""Decide which column of a table holds what. Every command goes by these rules."""
+"""Put together the Layout of a table: which column holds what. Every command uses these rules."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -6,19 +6,23 @@ from typing import Any, Literal, NamedTuple
 
 from dustline.catalogs.cells import RawTable
 from dustline.catalogs.columns import find_astrometry as astrometry
-from dustline.catalogs.columns.column_names import TESTS, Column, Header, Rank, Vocabulary
-from dustline.catalogs.columns.find_bands import Band, Found, find_bands
-from dustline.catalogs.columns.find_survey import unused_photometry
+from dustline.catalogs.columns.column_names import TEST_KINDS, Rank, Vocabulary
+from dustline.catalogs.columns.find_bands import Band, FoundBands, find_bands
+from dustline.catalogs.columns.header import Column, Header
+from dustline.catalogs.columns.unused_columns import unused_photometry
 from dustline.errors import InputError
 from dustline.model.surveys.survey import Survey
 from dustline.settings import Settings
 
+# What a command reads beside positions: these are the needs of a fit, a query and a match.
 Need = Literal["photometry", "distances", "motions"]
 
 
 class Test(NamedTuple):
-    kind: str  # one of TESTS
-    bands: tuple[int, ...]  # the one that it masks, or those of the survey that it belongs to
+    """A survey file's rule that marks rows, with the columns that it reads."""
+
+    kind: str  # one of TEST_KINDS
+    bands: tuple[int, ...]  # the band that it masks, or all the bands of its survey
     column: Column
     second: Column | None  # the rule's `minus` or `over`
     rule: dict[str, Any]
@@ -30,7 +34,7 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Which column holds what. It leaves out what the command has no need of."""
+    """Which column holds what. It has only the columns that the command needs."""
 
     survey: Survey
     settings: Settings
@@ -42,7 +46,7 @@ class Layout:
     motions: list[astrometry.Motion]
     distances: list[astrometry.Distance]
     epoch: Column | None  # the year of the position
-    bands: dict[int, Band] = field(default_factory=dict)  # by place in the survey
+    bands: dict[int, Band] = field(default_factory=dict)  # by index in the survey
     tests: list[Test] = field(default_factory=list)
     mock: bool = False
     prepared: bool = False  # a mock or a Bayestar file: its errors have the floor already
@@ -64,13 +68,14 @@ class Layout:
         return list(filter(None, {*columns, self.gaia.designation if self.gaia else None}))
 
     def repeated(self) -> set[str]:
-        """The columns that a star table has as they are."""
-        first = self.positions[0]
-        same = [self.id, *[first.lon, first.lat] * (first.galactic and first.units == [(1, 1)])]
+        """The input's columns that a star table already has, under the same name and unit."""
+        first, same = self.positions[0], [self.id]
+        if first.galactic and first.units == [(1, 1)]:
+            same += [first.lon, first.lat]
         return {x.name for x in same if x} & {"id", "l", "b"}
 
     def places(self) -> list[int]:
-        """The places in the table of all the columns that are used."""
+        """The indices in the table of all the columns that are used."""
         columns = [self.id, *self.measurements(), *self.words()]
         columns += [x for position in self.positions for x in (position.lon, position.lat)]
         columns += [x for test in self.tests for x in (test.column, test.second)]
@@ -78,6 +83,7 @@ class Layout:
 
 
 def find_layout(table: RawTable, survey: Survey, settings: Settings, need: Need) -> Layout:
+    """The table's layout, or an InputError that names the columns that it lacks."""
     header = Header(table.fields, Vocabulary(survey.file, settings.columns, of_any_survey=True))
     if not (positions := astrometry.find_positions(table, header)):
         has_bands = need != "photometry" or any(
@@ -91,7 +97,7 @@ def find_layout(table: RawTable, survey: Survey, settings: Settings, need: Need)
         )
     parallax = astrometry.find_parallax(header)
     affix = parallax.affix if parallax else ""
-    needs_id = need == "photometry" or len(positions[0].units) > 1  # an id may tell the unit
+    needs_id = need == "photometry" or len(positions[0].units) > 1  # PS1's id gives the unit of RA
     layout = Layout(
         survey,
         settings,
@@ -103,7 +109,7 @@ def find_layout(table: RawTable, survey: Survey, settings: Settings, need: Need)
         [] if need == "distances" else astrometry.find_motions(header, affix),
         astrometry.find_distances(header) if need == "distances" else [],
         header.first(["ref_epoch", "epoch"]) if need == "motions" else None,
-        mock=bool(header.exactly("true_mu")),
+        mock=header.is_mock,
     )
     if need == "distances" and not (layout.distances or layout.parallax):
         raise InputError(
@@ -114,8 +120,8 @@ def find_layout(table: RawTable, survey: Survey, settings: Settings, need: Need)
 
 
 def _id(header: Header) -> Column | None:
-    """By the order of the names, but in a join only the first table has an id in every row."""
-    # The unit is taken off a name, so "match" finds the match_arcsec of each table that was added.
+    """The column of ids. In a cross-match the first table's wins, since it has one in every row."""
+    # "match" finds each added table's match_arcsec, because a name is matched without its unit.
     later = {"2", "3", "y", "right", *(match.affix for match in header.matches("match"))} - {""}
     found = [x for name in header.vocabulary.lists["id"] for x in header.ranked(name)]
     best = min(
@@ -127,6 +133,7 @@ def _id(header: Header) -> Column | None:
 
 
 def _with_photometry(layout: Layout, table: RawTable, header: Header) -> Layout:
+    """The layout with its bands and tests, and warnings of what is missing or unused."""
     survey, settings, parallax, warnings = layout.survey, layout.settings, layout.parallax, []
     if parallax and not parallax.err:
         warnings.append(
@@ -168,17 +175,19 @@ def _with_photometry(layout: Layout, table: RawTable, header: Header) -> Layout:
     finds_galaxies = any(test.kind == "galaxy" for test in tests) or set(excess) <= measured
     if not (finds_galaxies or prepared or "galaxy" in settings.survey_settings.get("columns", {})):
         warnings.append("no column tells galaxies from stars: take them out, or export that column")
-    warnings += [unused] * bool(unused)
+    if unused:
+        warnings.append(unused)
     return replace(
         layout, parallax=parallax, bands=bands, tests=tests, prepared=prepared, warnings=warnings
     )
 
 
 def _parts(table: RawTable, survey: Survey, settings: Settings) -> list[Header]:
+    """The table's header as each survey of a join sees it."""
     return [Header(table.fields, Vocabulary(x, settings.columns)) for x in survey.parts]
 
 
-def _share_columns(headers: list[Header]) -> list[Found]:
+def _share_columns(headers: list[Header]) -> list[FoundBands]:
     """The bands of each survey of a join. A column goes to the one with most evidence for it."""
     found = [find_bands(header, alone=len(headers) == 1) for header in headers]
     taken: set[Column] = set()
@@ -191,7 +200,7 @@ def _share_columns(headers: list[Header]) -> list[Found]:
 
 
 def _tests(header: Header, places: dict[int, int]) -> list[Test]:
-    """One survey file's tests. `places` has the place in the join of each band that it found."""
+    """One survey file's tests. `places` maps each band that was found to its index in the join."""
     vocabulary = header.vocabulary
 
     def find(rule: dict[str, Any], key: str, band: int) -> list[Column]:
@@ -201,7 +210,7 @@ def _tests(header: Header, places: dict[int, int]) -> list[Test]:
         return [match.column for match in sorted(found, key=lambda match: match.rank)]
 
     tests = []
-    for kind in TESTS if places else ():
+    for kind in TEST_KINDS if places else ():
         for rule in vocabulary.lists[kind]:
             for band in places if kind == "bad_band" else [0]:
                 bands = (places[band],) if kind == "bad_band" else tuple(places.values())
@@ -209,7 +218,7 @@ def _tests(header: Header, places: dict[int, int]) -> list[Test]:
                 other = next(iter(find(rule, second, band)), None)
                 own = vocabulary.aliases(band) if kind == "bad_band" else rule.get("bands", [])
                 at = [k for k, x in enumerate(rule.get("bands", [])) if x in own]
-                # Two surveys' flags may share a name. A word's length tells whose it is.
+                # Two surveys' flags may share a name, so all are tried: their lengths differ.
                 for column in find(rule, "column", band)[: None if "letters" in rule else 1]:
                     if (other or second not in rule) and (at or "letters" not in rule):
                         tests.append(Test(kind, bands, column, other, rule | {"at": at}))

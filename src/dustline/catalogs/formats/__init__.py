@@ -1,1 +1,1 @@
-"""Step 1 of reading: any file, folder or Python table, as raw cells in chunks of rows."""
+"""Step 1 of reading: open any file, folder or Python table as a RawTable of cells."""

@@ -1,42 +1,55 @@
 """Which files make up a catalogue, and which of its rows one job reads."""
 
+import bz2
+import gzip
+import lzma
 import math
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dustline.errors import InputError
 
-PACKED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ")  # the first bytes of gzip, bzip2 and xz
+if TYPE_CHECKING:
+    from dustline.catalogs.cells import RawTable
+
+DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}  # by magic
 _PROPERTIES = ("hats.properties", "properties")
 _PARTITION = re.compile(r"Norder=(\d+)/Dir=\d+/Npix=(\d+)")
 
 
 class Portion(NamedTuple):
-    """The part-th of `parts` runs of rows. A format that cannot be divided has all in the first."""
+    """One of the `parts` ranges of rows into which a catalogue is divided, for parallel jobs."""
 
     part: int = 0
     parts: int = 1
-    region: Sequence[float] | None = None  # l, b and radius in degrees: it spares a folder's files
+    region: Sequence[float] | None = None  # l, b and radius (deg): other HATS files are not read
 
     def span(self, total: int) -> range:
+        """This portion's share of `total` rows, bytes or files."""
         return range(total * self.part // self.parts, total * (self.part + 1) // self.parts)
 
 
 WHOLE = Portion()
 
 
+def undivided(tables: list["RawTable"], portion: Portion) -> list["RawTable"]:
+    """For a format that cannot be divided: the first portion has all the rows, and others none."""
+    return [replace(x, read=lambda *_: iter(())) for x in tables] if portion.part else tables
+
+
 def divide(source: Any, part_mb: float, region: Sequence[float] | None) -> list[Portion]:
-    """Portions of about `part_mb` each."""
+    """Portions of about `part_mb` each. A compressed file or a table in memory is one portion."""
     parts = 1
     if isinstance(source, Path) and source.is_dir():
         files = folder_files(source, region)
         parts = min(len(files), math.ceil(sum(x.stat().st_size for x in files) / 1e6 / part_mb))
     elif isinstance(source, Path) and source.is_file():
         with source.open("rb") as file:
-            if not file.read(8).startswith(PACKED):
+            if not file.read(8).startswith(tuple(DECOMPRESSORS)):
                 parts = math.ceil(source.stat().st_size / 1e6 / part_mb)
     return [Portion(k, max(parts, 1), region) for k in range(max(parts, 1))]
 
@@ -75,12 +88,13 @@ def folder_files(folder: Path, region: Sequence[float] | None = None) -> list[Pa
 
 
 def hats_properties(folder: Path) -> dict[str, str]:
+    """The keys and values of a HATS catalogue's properties file. Another folder has none."""
     root = _catalogue_root(folder)
     return next((_properties(root / x) for x in _PROPERTIES if (root / x).is_file()), {})
 
 
 def _catalogue_root(folder: Path) -> Path:
-    """A collection also holds margins, which repeat the rows of its main table."""
+    """The folder of the main table. A HATS collection also has margins, which repeat its rows."""
     if (collection := folder / "collection.properties").is_file():
         return folder / Path(_properties(collection).get("hats_primary_table_url", "")).name
     return folder
@@ -92,7 +106,7 @@ def _properties(path: Path) -> dict[str, str]:
 
 
 def _check_complete(root: Path, present: set[tuple[int, int]], region: Any) -> None:
-    """A download may have stopped early. One of a region alone is whole for that region."""
+    """Refuse a catalogue that lacks partitions, as after a broken download, unless off `region`."""
     for listing in filter(Path.is_file, (x / "partition_info.csv" for x in (root, root.parent))):
         header, *rows = (line.split(",") for line in listing.read_text().split() or [""])
         if {"Norder", "Npix"} <= set(header):

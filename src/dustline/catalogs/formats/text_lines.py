@@ -1,7 +1,6 @@
-"""A text file as decoded lines, or as blocks of bytes that end with a line."""
+"""Decode a text file into lines."""
 
 import codecs
-import contextlib
 import io
 import re
 from collections.abc import Iterator
@@ -12,11 +11,12 @@ from dustline.catalogs.cells import corrupt
 from dustline.errors import InputError
 
 MAX_LINE_LENGTH = 1_000_000
+_BLOCK_BYTES = 4_000_000
 _BINARY = re.compile(r"[\x01-\x08]|\0{64}")
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def encoding_of(path: Path) -> str:
+def _encoding(path: Path) -> str:
     with path.open("rb") as raw:
         start = raw.read(400)
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -33,31 +33,24 @@ def lines(path: Path, pieces: bool = False) -> Iterator[str]:
 
     With `pieces`, a long line comes in short parts and is not refused.
     """
-    with path.open(encoding=encoding_of(path), errors="surrogateescape") as file:
+    with path.open(encoding=_encoding(path), errors="surrogateescape") as file:
         yield from _decoded(file, 5000 if pieces else MAX_LINE_LENGTH + 1)
 
 
-def lines_of(block: bytes) -> Iterator[str]:
-    """As `lines`, of a block of UTF-8."""
-    file = io.TextIOWrapper(io.BytesIO(block), "utf-8", "surrogateescape")
-    return _decoded(file, MAX_LINE_LENGTH + 1)
-
-
-def byte_blocks(path: Path, start: int, end: int, size: int) -> Iterator[bytes]:
-    """The bytes from `start` to `end`, which are each where a line begins."""
+def lines_between(path: Path, start: int, end: int) -> Iterator[str]:
+    """As `lines`, from byte `start` to byte `end` of a UTF-8 file. A line must begin at each."""
     with path.open("rb") as file:
         file.seek(start)
-        while block := file.read(min(size, end - file.tell())):
+        while file.tell() < end and (block := file.read(min(_BLOCK_BYTES, end - file.tell()))):
             if not block.endswith(b"\n"):
                 block += file.readline(4 * MAX_LINE_LENGTH + 4)
-            yield block
-            if file.tell() >= end:
-                return
+            text = io.TextIOWrapper(io.BytesIO(block), "utf-8", "surrogateescape")
+            yield from _decoded(text, MAX_LINE_LENGTH + 1)
 
 
 def line_start(path: Path, number: int) -> int | None:
-    """The byte at which a line begins, or None if the file's bytes do not show its lines."""
-    if encoding_of(path) != "utf-8":
+    """The byte at which line `number` begins, or None unless the file is UTF-8 with line feeds."""
+    if _encoding(path) != "utf-8":
         return None
     with path.open("rb") as file:
         above = b"".join(file.readline(4 * MAX_LINE_LENGTH) for _ in range(number))
@@ -65,7 +58,8 @@ def line_start(path: Path, number: int) -> int | None:
 
 
 def _decoded(file: IO[str], most: int) -> Iterator[str]:
-    with _decoding():
+    """The lines of up to `most` characters. Bytes that are not UTF-8 are read as Windows-1252."""
+    try:
         while line := file.readline(most):
             if "\0" in line:
                 if _BINARY.search(line):
@@ -76,11 +70,5 @@ def _decoded(file: IO[str], most: int) -> Iterator[str]:
             if not line.isascii():
                 line = line.lstrip("\ufeff").translate(_CP1252)
             yield line
-
-
-@contextlib.contextmanager
-def _decoding() -> Iterator[None]:
-    try:
-        yield
     except UnicodeError as error:
         raise corrupt(str(error)) from error

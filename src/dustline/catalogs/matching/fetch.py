@@ -27,18 +27,18 @@ log = logging.getLogger("dustline")
 
 MAX_RADIUS_DEG = 1.0
 MAX_ROWS = 500_000  # of one survey
-PAUSES_S = (2, 8)  # before each further try
+PAUSES_S = (2, 8)  # before each retry
 _MATCH_ARCSEC = 1.0
-_PROBE = 8  # a cone this many times narrower tells how dense a field is
+_PROBE = 8  # the density of too large a field is measured in a cone this many times narrower
 _CREDIT = "Please credit each survey, and the VizieR catalogue access tool (CDS, Strasbourg)."
 
 
 class _BadReply(Exception):
-    """The same request may well succeed."""
+    """A reply that cannot be used, though a retry may succeed."""
 
 
 class _TooManyRows(Exception):
-    """Its argument is the number of rows that did come."""
+    """The reply was cut off at a limit. The argument is the number of rows that it had."""
 
 
 class _Client(VizierClass):
@@ -51,6 +51,7 @@ class _Client(VizierClass):
 def fetch_cone(
     centre: SkyCoord, radius_deg: float, survey: str, server: str | None, timeout_s: float
 ) -> Output:
+    """Every source that any of the surveys has in the cone, matched."""
     if radius_deg > MAX_RADIUS_DEG:
         raise InputError(
             f"a cone of {radius_deg:g} degrees is too large: {MAX_RADIUS_DEG:g} works away from "
@@ -110,6 +111,7 @@ def _surveys(survey: str) -> dict[str, dict[str, Any]]:
 
 
 def _whole_cone(client: _Client, centre: SkyCoord, radius_deg: float, source: str) -> Table:
+    """All of one survey's rows in the cone. If there are too many, the error suggests a radius."""
     try:
         return _with_retries(client, centre, radius_deg, source)
     except _TooManyRows as error:
@@ -151,7 +153,7 @@ def _with_retries(client: _Client, centre: SkyCoord, radius_deg: float, source: 
 
 
 def _parsed(reply: requests.Response, client: _Client, source: str) -> Table:
-    """astroquery's own parser passes over an error page, and over a table that a limit cut off."""
+    """The table in a reply. astroquery's parser would accept an error page or a cut-off table."""
     if not reply.ok:
         raise _BadReply(f"HTTP status {reply.status_code}")
     if not re.search(rb"<(\w+:)?VOTABLE", reply.content[:5000]):
@@ -184,5 +186,5 @@ def _parsed(reply: requests.Response, client: _Client, source: str) -> Table:
 
 
 def _is_of(name: str, asked: str) -> bool:
-    """A survey file may ask for a table, for its catalogue, or for an acronym such as 2MASS."""
+    """Whether table `name` was asked for: by name, by its catalogue, or by an acronym (2MASS)."""
     return "/" not in asked or f"{name}/".lower().startswith(asked.lower().strip("/") + "/")

@@ -11,9 +11,9 @@ import pyarrow as pa
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from dustline.catalogs.cells import Cells
-from dustline.catalogs.columns.column_names import known_unit
+from dustline.catalogs.cells import Cells, concatenate
 from dustline.catalogs.columns.find_survey import instruments_of, recorded_survey
+from dustline.catalogs.columns.units import known_unit
 from dustline.catalogs.copy_table import copied
 from dustline.catalogs.matching.pairs import Sky, pair_up
 from dustline.catalogs.read import OpenCatalog, open_astrometry
@@ -29,17 +29,17 @@ log = logging.getLogger("dustline")
 class Source:
     """A catalogue in memory, with all its columns."""
 
-    tag: str  # the one instrument that it is of, or ""
+    tag: str  # its survey's name, or "" if it is of none or of several
     columns: dict[Heading, Cells]
     sky: Sky
 
 
 def read_source(source: Any, named: dict[str, Any], epoch: float | None = None) -> Source:
-    """`named` names columns of position, if the catalogue has them."""
+    """Read a catalogue to be matched. `named` names columns of position, if it has them."""
     with open_astrometry(source, named, "motions") as catalog, catalog.settled() as (choices, rows):
         layout, chunks, table = catalog.layout, list(rows), catalog.tables[0]
         headings, blocks = copied(catalog.tables)
-        columns = {x: _joined(parts) for x, *parts in zip(headings, *blocks, strict=True)}
+        columns = {x: concatenate(parts) for x, *parts in zip(headings, *blocks, strict=True)}
         recorded = recorded_survey(table, catalog.label)
         surveys = recorded.split("+") if recorded else instruments_of(table, {}).surveys
     surveys = [name.removesuffix("_public") for name in surveys] or ["gaia"] * bool(layout.gaia)
@@ -47,7 +47,7 @@ def read_source(source: Any, named: dict[str, Any], epoch: float | None = None) 
     motion = np.hstack([astrometry.motions(x, layout)[0] for x in chunks])
     years = [x.numbers[layout.epoch] for x in chunks if layout.epoch]
     if layout.gaia and layout.gaia.release == "DR2" and not layout.epoch:
-        # What showed the release may not be copied.
+        # The header that showed the release is not copied, so a column must show it.
         columns[Heading("ref_epoch")] = np.full(len(l), DR2_EPOCH)
     epoch = epoch or _epoch(catalog, choices.positions[0][0].lon.name, surveys, years)
     tag = surveys[0] if len(surveys) == 1 and surveys[0] in INSTRUMENTS else ""
@@ -55,7 +55,7 @@ def read_source(source: Any, named: dict[str, Any], epoch: float | None = None) 
 
 
 def _epoch(catalog: OpenCatalog, ra: str, surveys: list[str], years: list) -> float | None:
-    """The year of the position whose first column is `ra`, if the file shows it."""
+    """The epoch of the positions whose first column is `ra`, or None if nothing shows it."""
     gaia = catalog.layout.gaia
     if any(field.name == "TWOMflag" for field in catalog.tables[0].fields):
         return 2000.0  # the TESS Input Catalog
@@ -65,7 +65,7 @@ def _epoch(catalog: OpenCatalog, ra: str, surveys: list[str], years: list) -> fl
     ):
         known = surveys and surveys[0] in INSTRUMENTS
         return shipped_file(surveys[0])["epoch"] if known else _stated_year(years)
-    if "2000" in ra:  # VizieR has moved these
+    if "2000" in ra:  # VizieR moves Gaia's stars to epoch 2000 for these columns
         return 2000.0
     usual = DR2_EPOCH if gaia and gaia.release == "DR2" else shipped_file("gaia")["epoch"]
     return _stated_year(years) or usual
@@ -76,14 +76,6 @@ def _stated_year(years: list[np.ndarray]) -> float | None:
     return float(np.median(stated)) if stated else None
 
 
-def _joined(parts: list[Any]) -> Cells:
-    if isinstance(parts[0], pa.Array):
-        return pa.concat_arrays(parts)
-    if np.ma.isMaskedArray(parts[0]):
-        return np.ma.array(np.ma.concatenate(parts), fill_value=parts[0].fill_value)
-    return np.concatenate(parts)
-
-
 def match_sources(sources: Sequence[Source], radius_arcsec: float, union: bool = False) -> Output:
     """The first source's rows with the others' columns.
 
@@ -91,7 +83,7 @@ def match_sources(sources: Sequence[Source], radius_arcsec: float, union: bool =
     """
     sky, comments = sources[0].sky, []
     pairs = {0: (np.arange(len(sky.direction)), np.empty(0))}
-    # Those with proper motions go first, and lend them to the later matches.
+    # Catalogues with proper motions are matched first, so that later matches can use those motions.
     for n in sorted(range(1, len(sources)), key=lambda n: not sources[n].sky.motion.any()):
         sky, other, rows, arcsec, note = pair_up(sky, sources[n].sky, radius_arcsec)
         log.info(note)
@@ -103,14 +95,15 @@ def match_sources(sources: Sequence[Source], radius_arcsec: float, union: bool =
     if not {"l", "b"} & {heading.name.lower() for heading in columns}:
         galactic = SkyCoord(*sky.direction.T, representation_type="cartesian").galactic.spherical
         columns |= {Heading("l", "deg"): galactic.lon.deg, Heading("b", "deg"): galactic.lat.deg}
-    for n in range(not union, len(sources)):
+    for n in range(0 if union else 1, len(sources)):
         rows, arcsec = (
             np.pad(x, (0, size - len(x)), constant_values=gap)
             for x, gap in zip(pairs[n], (-1, np.nan), strict=True)
         )
         added = {heading: _take(x, rows) for heading, x in sources[n].columns.items()}
-        added |= {Heading("match_arcsec", "arcsec"): arcsec} if n else {}
-        tag = sources[n].tag * all(x.tag != sources[n].tag for x in sources[:n])
+        if n > 0:
+            added[Heading("match_arcsec", "arcsec")] = arcsec
+        tag = "" if sources[n].tag in (x.tag for x in sources[:n]) else sources[n].tag
         taken = {heading.name for heading in columns}
         for heading, values in added.items():
             new = f"{tag}_{heading.name}" if tag else f"{heading.name}_{n + 1}"
@@ -121,7 +114,7 @@ def match_sources(sources: Sequence[Source], radius_arcsec: float, union: bool =
 
 
 def with_units_in_names(matched: Output) -> Output:
-    """CSV has no other place for a unit that the reader would not assume."""
+    """Put each unit that the reader would not assume in its column's name, for a CSV file."""
 
     def name(heading: Heading, cells: Cells) -> str:
         usual = known_unit(heading.unit) in (None, u.deg, u.mag, u.mas, u.pc, u.mas / u.yr)
@@ -135,17 +128,15 @@ def with_units_in_names(matched: Output) -> Output:
 
 
 def _take(values: Any, rows: np.ndarray) -> Cells:
-    """A row of -1 is a gap: NaN among floats, empty among texts, and masked among integers."""
+    """values[rows], where -1 gives a gap: NaN for floats, "" for text, and masked for integers."""
     if isinstance(values, pa.Array):
         return values.take(pa.array(rows, mask=rows < 0)).fill_null("")
     taken, gaps = values[rows], rows < 0
     if not gaps.any():
         return taken
-    if taken.dtype == np.uint64 and taken.max() >= 2**63:  # FITS has no mark for a gap in these
+    if taken.dtype == np.uint64 and taken.max() >= 2**63:  # FITS has no null for these
         taken = taken.astype("S20")
     if taken.dtype.kind in "iub":
         taken = np.ma.array(taken.astype(np.int64), fill_value=np.iinfo(np.int64).min)
-    taken[gaps] = (
-        np.ma.masked if taken.dtype.kind == "i" else b"" if taken.dtype.kind == "S" else np.nan
-    )
+    taken[gaps] = {"i": np.ma.masked, "S": b""}.get(taken.dtype.kind, np.nan)
     return taken

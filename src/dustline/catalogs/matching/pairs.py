@@ -11,20 +11,25 @@ from scipy.spatial import KDTree
 log = logging.getLogger("dustline")
 
 _ARCSEC = u.arcsec.to(u.rad)
-_SAMPLE = 20_000  # rows that measure the epoch, the chance of a match, and the offset
-_USUAL_EPOCHS = (2016.0, 2000.0)  # of a list that does not say: Gaia's, or SIMBAD's
-_FOR_DENSITY = 12  # sources around a row
-_SEARCH_ARCSEC, _PEAK_ARCSEC = 10.0, 0.5  # an offset is a peak this narrow, within this reach
-_LEAST_OFFSET_ARCSEC = 0.2
+_SAMPLE = (
+    20_000  # at most so many rows measure the epoch, the rate of chance matches and the offset
+)
+_USUAL_EPOCHS = (2016.0, 2000.0)  # Gaia's and SIMBAD's, tried for a list that states none
+_NEIGHBOURS = 12  # the sources around a row that measure the local density
+_SEARCH_ARCSEC, _PEAK_ARCSEC = (
+    10.0,
+    0.5,
+)  # an offset is sought within the first, as wide as the last
+_LEAST_OFFSET_ARCSEC = 0.2  # a smaller offset gives no warning
 
 
 @dataclass(frozen=True)
 class Sky:
-    """Unit vectors in ICRS as [star, 3], which are NaN where there is no position."""
+    """A catalogue's positions: ICRS unit vectors as [star, 3], NaN where there is none."""
 
     label: str
     direction: np.ndarray
-    motion: np.ndarray  # a year; 0 where it is not known
+    motion: np.ndarray  # the change of direction per year; 0 where it is not known
     epoch: float | None
 
     @classmethod
@@ -37,13 +42,18 @@ class Sky:
         return cls(label, direction, np.nan_to_num(motion), epoch)
 
     def at(self, epoch: float | None) -> np.ndarray:
+        """The directions at an epoch. If either epoch is unknown, the stars do not move."""
         moved = self.direction + self.motion * (epoch - self.epoch if epoch and self.epoch else 0)
         return moved / np.linalg.norm(moved, axis=1, keepdims=True)
 
     def with_stars_of(self, other: "Sky", rows: np.ndarray, alone: np.ndarray) -> "Sky":
-        """With the motions of its partners at `rows`, and the other's stars that are `alone`."""
-        lent = (rows >= 0) & ~self.motion.any(axis=1)
-        motion = np.vstack([self.motion + lent[:, None] * other.motion[rows], other.motion[alone]])
+        """A copy whose stars borrow their partners' motions, and that adds other[alone].
+
+        `rows` has each star's partner in `other`, or -1.
+        """
+        borrows = (rows >= 0) & ~self.motion.any(axis=1)
+        own = self.motion + borrows[:, None] * other.motion[rows]
+        motion = np.vstack([own, other.motion[alone]])
         direction = np.vstack([self.direction, other.at(self.epoch)[alone]])
         return replace(self, direction=direction, motion=motion)
 
@@ -51,30 +61,31 @@ class Sky:
 def pair_up(
     sky: Sky, other: Sky, radius_arcsec: float
 ) -> tuple[Sky, Sky, np.ndarray, np.ndarray, str]:
-    """Each row's nearest source, which goes to the nearest row that wants it.
+    """Match each row of `sky` to its nearest source in `other`. Of rival rows, the nearest wins.
 
-    Returns the two with their epochs, each row's source or -1, their separations, and a report.
+    Returns both catalogues with any guessed epochs, each row's source or -1, the separations in
+    arcsec, and a line for the log.
     """
     mine, known = (np.flatnonzero(np.isfinite(x.direction[:, 0])) for x in (sky, other))
     some = slice(None, None, len(mine) // _SAMPLE + 1)
     moving = [x.motion.any(axis=1).mean() for x in (sky, other)]
 
-    def meet(sky: Sky, other: Sky) -> tuple[float | None, np.ndarray, KDTree]:
-        """The one that knows more of its motions moves."""
+    def at_one_epoch(sky: Sky, other: Sky) -> tuple[float | None, np.ndarray, KDTree]:
+        """Move the catalogue that has more proper motions to the epoch of the other."""
         epoch = (sky if moving[1] >= moving[0] else other).epoch
         return epoch, sky.at(epoch)[mine], KDTree(other.at(epoch)[known])
 
     def misfit(pair: tuple[Sky, Sky]) -> float:
-        _, ours, tree = meet(*pair)
+        _, ours, tree = at_one_epoch(*pair)
         return np.minimum(tree.query(ours[some])[0] / _ARCSEC, radius_arcsec).sum()
 
     if any(moving) and (unknown := [x.label for x in (sky, other) if not x.epoch]):
         tries = [
-            (replace(sky, epoch=sky.epoch or x), replace(other, epoch=other.epoch or y))
-            for x in _USUAL_EPOCHS
-            for y in _USUAL_EPOCHS
+            (replace(sky, epoch=x), replace(other, epoch=y))
+            for x in ([sky.epoch] if sky.epoch else _USUAL_EPOCHS)
+            for y in ([other.epoch] if other.epoch else _USUAL_EPOCHS)
         ]
-        guessed = min(dict(((x.epoch, y.epoch), (x, y)) for x, y in tries).values(), key=misfit)
+        guessed = min(tries, key=misfit)
         years = [
             f"{x.epoch:g}" for x, was in zip(guessed, (sky, other), strict=True) if not was.epoch
         ]
@@ -83,7 +94,7 @@ def pair_up(
             "give --epoch, with a year or auto for each catalogue"
         )
         sky, other = guessed
-    epoch, ours, tree = meet(sky, other)
+    epoch, ours, tree = at_one_epoch(sky, other)
     chord, found = tree.query(ours)
     arcsec = 2 * np.arcsin(np.minimum(chord / 2, 1)) / _ARCSEC
     close = np.flatnonzero(arcsec <= radius_arcsec)
@@ -92,8 +103,9 @@ def pair_up(
     rows, apart = np.full(len(sky.direction), -1), np.full(len(sky.direction), np.nan)
     rows[mine[close]], apart[mine[close]] = known[found[close]], arcsec[close]
 
-    # Of the nearest sources, one may be the row's own and one marks the edge of the circle.
-    k = min(_FOR_DENSITY, len(known))
+    # The chance of a false match, from the circle that reaches the kth nearest source. One source
+    # may be the row's own and one lies on the edge, so k - 2 lie at random in it.
+    k = min(_NEIGHBOURS, len(known))
     reach = np.maximum(tree.query(ours[some], [k])[0] / _ARCSEC, 1e-9)
     missed = np.maximum(1 - (radius_arcsec / reach) ** 2, 0) ** max(k - 2, 0)
     chance = (1 - missed.mean()) * len(mine) / len(rows)
@@ -114,13 +126,14 @@ def pair_up(
 
 
 def _east_and_north(direction: np.ndarray) -> np.ndarray:
+    """The unit vectors to the east and to the north, as [2, star, 3]."""
     ra = np.arctan2(direction[:, 1], direction[:, 0])
     east = np.column_stack([-np.sin(ra), np.cos(ra), 0 * ra])
     return np.array([east, np.cross(direction, east)])
 
 
 def _offset(steps: np.ndarray, arcsec: np.ndarray) -> np.ndarray | None:
-    """The place (east, north) where the steps to the nearest sources crowd, unless it is 0."""
+    """The offset (east, north) at which the steps to the nearest sources cluster, or None."""
     steps = steps[arcsec < _SEARCH_ARCSEC][:2000]
     if len(steps) < 5:
         return None

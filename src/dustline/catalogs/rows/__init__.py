@@ -1,1 +1,1 @@
-"""Step 3 of reading: each row's photometry, position, parallax, distance and status."""
+"""Step 3 of reading: turn cells into each row's photometry, astrometry and status."""

@@ -6,20 +6,20 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from dustline.catalogs.columns.column_names import Column
 from dustline.catalogs.columns.find_astrometry import Distance, Position
 from dustline.catalogs.columns.find_columns import Layout
+from dustline.catalogs.columns.header import Column
 from dustline.catalogs.rows.convert import Choices, Rows, is_placeholder
 from dustline.errors import InputError
 from dustline.model.surveys.parallax_offsets import DR2_EPOCH, ZERO_POINTS, own_zero_points
 
 MAX_VALUE = 999  # an angle or a parallax this large stands for "missing"
 _MAX_MODULUS = 40  # and so does a distance modulus past this
-_FASTEST_MAS = 11_000  # a year: Barnard's star
+_FASTEST_MAS = 11_000  # per year; Barnard's star, the fastest, is a little slower
 
 
 def degrees(rows: Rows, position: Position, units: tuple[float, float]) -> tuple[np.ndarray, ...]:
-    """Longitude and latitude in the file's frame, and where they are off the sky."""
+    """Longitude and latitude in degrees in the file's frame, and a mask of those off the sky."""
 
     def angle(column: Column, degrees_per_unit: float) -> np.ndarray:
         bare, marked = rows.angles[column]
@@ -34,7 +34,7 @@ def degrees(rows: Rows, position: Position, units: tuple[float, float]) -> tuple
 
 
 def galactic(rows: Rows, choices: Choices) -> tuple[np.ndarray, ...]:
-    """l and b, NaN where there are none, and the rows whose position is off the sky."""
+    """l and b, NaN where there are none, and a mask of the rows whose position is off the sky."""
     l, b = np.full((2, len(rows.ids)), np.nan)
     off_sky = np.zeros(len(l), bool)
     for position, units in choices.positions:
@@ -58,7 +58,7 @@ def to_galactic(position: Position, lon: np.ndarray, lat: np.ndarray) -> tuple[n
 
 @functools.cache
 def _rotation(frame: str = "icrs", equinox: str = "", date: str = "") -> np.ndarray:
-    """To Galactic coordinates. FK4's aberration of 0.3″ is no rotation, and is left in."""
+    """The rotation matrix to Galactic coordinates. It ignores FK4's aberration of 0.3″."""
     try:
         times = {"equinox": equinox or None, "obstime": date or None}
         name = {"icrs": "icrs", "fk5": "fk5", "fk4": "fk4noeterms", "fk4noeterms": frame}[frame]
@@ -71,7 +71,7 @@ def _rotation(frame: str = "icrs", equinox: str = "", date: str = "") -> np.ndar
 
 
 def parallaxes(rows: Rows, layout: Layout, units: tuple[float, float]) -> tuple[np.ndarray, ...]:
-    """Parallaxes and their errors in mas, as the file has them. NaN where there is none."""
+    """Parallaxes and their errors in mas, with no zero point applied. NaN where there is none."""
     value, err = np.full((2, len(rows.ids)), np.nan)
     if parallax := layout.parallax:
         value = rows.numbers[parallax.value] * units[0]
@@ -84,7 +84,7 @@ def parallaxes(rows: Rows, layout: Layout, units: tuple[float, float]) -> tuple[
 
 
 def gaia_rows(rows: Rows, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that are of Gaia's DR2, and those whose RUWE is too high."""
+    """Masks of the rows that are from Gaia DR2, and of those whose RUWE is too high."""
     dr2, doubtful = np.zeros((2, len(rows.ids)), bool)
     if gaia := layout.gaia:
         dr2 |= gaia.release == "DR2"
@@ -98,7 +98,7 @@ def gaia_rows(rows: Rows, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
 
 
 def zero_points(rows: Rows, layout: Layout, l: np.ndarray, b: np.ndarray) -> np.ndarray | float:
-    """By how much each parallax is off, in mas."""
+    """The zero point to subtract from each parallax, in mas."""
     if not (layout.gaia and layout.settings.parallax.follows_gaia):
         return 0.0
     points = np.full(len(l), ZERO_POINTS["DR3"])
@@ -109,25 +109,23 @@ def zero_points(rows: Rows, layout: Layout, l: np.ndarray, b: np.ndarray) -> np.
 
 
 def motions(rows: Rows, layout: Layout) -> np.ndarray:
-    """In mas a year, as [(value, error), (east, north), row]. NaN where there is none."""
+    """Proper motions in mas per year, as [(value, error), (east, north), row], or NaN."""
     found = np.full((2, 2, len(rows.ids)), np.nan)
     for k, (value, err, scale) in enumerate(layout.motions):
-        found[0, k] = np.where(
-            np.isin(rows.numbers[value], [-999, -9999]), np.nan, rows.numbers[value]
-        )
+        values = rows.numbers[value]
+        found[0, k] = np.where(np.isin(values, [-999, -9999]), np.nan, values)
         found[1, k] = np.where(rows.numbers[err] > 0, rows.numbers[err], np.nan) if err else np.nan
         found[:, k] *= scale
     return np.where((np.abs(found[0]) < _FASTEST_MAS).all(axis=0), found, np.nan)
 
 
 def parsecs(rows: Rows, distance: Distance) -> np.ndarray:
-    """NaN where a value gives no distance. Archives write 0 or -999 for a missing one."""
+    """One column's distances in pc, or NaN. Archives write 0 or -999 for a missing one."""
     values, unit = rows.numbers[distance.column], distance.unit or u.pc
     with np.errstate(all="ignore"):
         if unit == u.mag:
-            values = np.where(
-                (values != 0) & (abs(values) < _MAX_MODULUS), 10 ** (values / 5 + 1), 0
-            )
+            known = (values != 0) & (abs(values) < _MAX_MODULUS)
+            values = np.where(known, 10 ** (values / 5 + 1), 0)
         elif unit.is_equivalent(u.mas):
             mas = values * unit.to(u.mas)
             values = np.where((mas < MAX_VALUE) & ~is_placeholder(mas), 1000 / mas, 0)
@@ -137,7 +135,7 @@ def parsecs(rows: Rows, distance: Distance) -> np.ndarray:
 
 
 def distances(rows: Rows, choices: Choices) -> np.ndarray:
-    """In pc, from the first column that has one for the row."""
+    """Each row's distance in pc, from the first column that has one."""
     found = np.full(len(rows.ids), np.nan)
     for distance in choices.distances:
         found = np.where(np.isnan(found), parsecs(rows, distance), found)

@@ -8,13 +8,14 @@ import pyarrow.compute as pc
 from astropy import units as u
 
 from dustline.catalogs import cells
-from dustline.catalogs.columns.column_names import Column
 from dustline.catalogs.columns.find_astrometry import Distance, Position
 from dustline.catalogs.columns.find_columns import Layout
+from dustline.catalogs.columns.header import Column
 from dustline.errors import InputError
 
+MAX_MAG = 40.0  # a magnitude above this or below 0, such as 99.9 or -999, stands for "missing"
 _PLACEHOLDERS = np.array([-9999, -999, -99.99, -99.9, -99, 99.9, 99.99, 99.999])
-# Two angles part at the second's sign, or else at the one gap or comma between them.
+# Two angles in one cell are split at the second one's sign, or else at the only gap or comma.
 _TWO_ANGLES = r"^\s*(?:(.*?\d.*?)[\s,]*([-+−].*)|([^\s,]+)[\s,]+([^\s,]+)\s*)$"
 
 
@@ -32,7 +33,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Choices:
-    """What check_values.py settles from the whole file."""
+    """What check_values.py chooses from all the rows of a file."""
 
     rows: int
     id_type: np.dtype  # as text, it has room for the longest id in UTF-8
@@ -40,11 +41,11 @@ class Choices:
     band_units: dict[int, u.UnitBase]
     limits: dict[int, float]  # for the rows that state none
     parallax_units: tuple[float, float]
-    distances: list[Distance]  # that give some row its distance; each fills the gaps of the last
+    distances: list[Distance]  # best first; each fills the gaps of those before it
 
 
 def convert(chunk: cells.Chunk, layout: Layout, decimal_comma: bool, done: int) -> Rows:
-    """Without a column of ids, the rows are numbered on from the `done` before them."""
+    """Parse a chunk. If it has no ids, its rows are numbered after the `done` earlier ones."""
     count = len(next(iter(chunk.values())))
     malformed = chunk.get(cells.MALFORMED, np.zeros(count, bool))
     ids = cells.identifiers(_column(chunk, layout.id)) if layout.id else done + 1 + np.arange(count)
@@ -73,7 +74,10 @@ def convert(chunk: cells.Chunk, layout: Layout, decimal_comma: bool, done: int) 
 def _add_numbers(
     rows: Rows, chunk: cells.Chunk, column: Any, decimal_comma: bool, is_class: bool = False
 ) -> Any:
-    """A class may well be a word such as K0. A formula's constant comes back as it is."""
+    """Parse or compute a column into rows.numbers, and return it. A constant is returned as it is.
+
+    A column that `is_class` may hold words such as K0, which are not reported as unreadable.
+    """
     if isinstance(column, Column) and column not in rows.numbers:
         if column.formula:
             inputs = [_add_numbers(rows, chunk, x, decimal_comma) for x in column.inputs]
@@ -88,6 +92,7 @@ def _add_numbers(
 
 
 def _column(chunk: cells.Chunk, column: Column) -> cells.Cells:
+    """The cells of a column, or of one element of an array column."""
     raw = chunk[column.place]
     shape = raw.shape[1:] if isinstance(raw, np.ndarray) else ()
     if column.element is None and not shape:
@@ -97,6 +102,10 @@ def _column(chunk: cells.Chunk, column: Column) -> cells.Cells:
     raise InputError(f"the cells of {column.name} are nested or uneven arrays: export them flat")
 
 
+def is_magnitude(values: np.ndarray) -> np.ndarray:
+    return (values > 0) & (values < MAX_MAG)
+
+
 def is_placeholder(values: np.ndarray) -> np.ndarray:
-    """Is this a usual number for "missing"? It may have been rounded to single precision."""
+    """Which values are a usual number for "missing", even if rounded to single precision."""
     return (np.abs(values - _PLACEHOLDERS[:, None]) < 1e-4).any(axis=0)

@@ -1,1 +1,1 @@
-"""What a survey sees: its file, its filters and its selection. The shipped files are here too."""
+"""Surveys: their files, filters, errors and selection. The shipped survey files are here too."""

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from dustline.errors import InputError
+from dustline.model.surveys.small_tables import read_lines
 from dustline.model.templates import Templates
 
 
 def table_digest(path: str) -> str:
+    """The SHA-256 of the table's file."""
     try:
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -22,7 +24,7 @@ def table_digest(path: str) -> str:
 
 
 def tabulated(name: str, template: dict[str, Any], templates: Templates) -> np.ndarray:
-    """The band on the templates' grid. Past the table's edge, M − Mr is held."""
+    """The band on the templates' grid. Beyond the table, M − Mr keeps its value at the edge."""
     path, column = template["table"], template.get("column", name)
     try:
         mr, feh, mag = _read_columns(Path(path), ("Mr", "feh", column))
@@ -46,15 +48,12 @@ def tabulated(name: str, template: dict[str, Any], templates: Templates) -> np.n
 
 
 def _read_columns(path: Path, names: tuple[str, ...]) -> list[np.ndarray]:
-    """The case of a name counts only where two columns differ by nothing else."""
+    """The named columns. A name's case counts only if two columns differ in nothing else."""
     from astropy.io import ascii  # slow to import, and few surveys need it
 
-    lines = path.read_text("utf-8-sig", "replace").replace("−", "-").splitlines()
-    lines = [line for line in lines if line.strip(",; \t")]
+    lines = [line for line in read_lines(path) if line.strip(", \t")]
     if not lines:
         raise ValueError("it is empty")
-    if all(";" in line for line in lines):  # as a spreadsheet saves it where the comma is decimal
-        lines = [line.replace(",", ".").replace(";", ",") for line in lines]
     if all(line.endswith(",") for line in lines):
         lines = [line[:-1] for line in lines]
     table, columns = ascii.read(lines), []

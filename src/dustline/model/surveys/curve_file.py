@@ -1,6 +1,5 @@
-"""A filter's response curve, from a file, a list of points, or speclite's or sedpy's shelves."""
+"""Read a filter's response curve: from a file, a list of points, speclite or sedpy."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,25 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dustline.errors import InputError
+from dustline.model.surveys.small_tables import read_lines
 
 TEMPLATES_AA = (3000.0, 24_000.0)  # from SDSS u to 2MASS Ks
-_MOST_OUTSIDE = 0.02  # of a curve's area
-_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_MOST_OUTSIDE = 0.02  # the share of a curve's area that may lie outside those wavelengths
 _IN_ANGSTROMS = {"AA": 1.0, "nm": 10.0, "um": 1e4}
 _UNIT_WORDS = {"nm": r"nm\b|nanomet", "um": r"[uµμ]m\b|micron|micromet", "AA": r"ngstrom|å"}
 
 
 class Curve(NamedTuple):
     wavelength: np.ndarray  # Å, rising
-    response: np.ndarray  # to each photon
+    response: np.ndarray  # per photon
 
     def at(self, wavelength: np.ndarray) -> np.ndarray:
         return np.interp(wavelength, *self, left=0, right=0)
 
 
 def named_curve(name: str) -> Curve | None:
-    """The libraries are slow to import, and few surveys need them."""
-    from speclite.filters import filter_group_names, load_filter
+    """The filter of this name in speclite or sedpy, or None."""
+    from speclite.filters import filter_group_names, load_filter  # slow to import, as is sedpy
 
     if name.partition("-")[0] in filter_group_names:
         try:
@@ -43,7 +42,7 @@ def named_curve(name: str) -> Curve | None:
 
 
 def load_curve(name: str, band: dict[str, Any]) -> Curve:
-    """That of a survey file's band, checked."""
+    """The curve of a survey file's band, in Å and checked."""
     given, heading = band["curve"], ""
     if isinstance(given, list):
         points = np.array(given, float)
@@ -76,21 +75,23 @@ def load_curve(name: str, band: dict[str, Any]) -> Curve:
 
 
 def _unit(peak: float, heading: str) -> str:
-    """A peak of 2,000 may be ultraviolet Å or infrared nm, so only a heading makes it nm."""
+    """The unit that the heading names, or else the one that the peak suggests.
+
+    A peak at 2,000 may be ultraviolet in Å or infrared in nm, and is taken for Å.
+    """
     stated = (unit for unit, words in _UNIT_WORDS.items() if re.search(words, heading.lower()))
     return next(stated, "um" if peak < 30 else "nm" if peak < 1100 else "AA")
 
 
 def _read_points(name: str, path: Path) -> tuple[np.ndarray, str]:
-    """The first two numbers of each line from the first that has them, and the text above it."""
+    """The first two numbers on each line of a curve's file, and the heading above them."""
     try:
-        data = path.read_bytes()
+        lines = read_lines(path)
     except OSError as error:
         raise InputError(f"band {name}: cannot read its curve {path}: {error.strerror}") from error
-    text = data.decode("utf-16" if data[:2] in _UTF16_MARKS else "utf-8-sig", "replace")
     points, heading = [], ""
-    for number, line in enumerate(text.splitlines(), start=1):
-        cells = line.replace(",", ".").split(";") if ";" in line else line.replace(",", " ").split()
+    for number, line in enumerate(lines, start=1):
+        cells = re.split(r"\s*,\s*|\s+", line.strip(" \t,"))
         try:
             wavelength, response = (float(cell.strip('" ')) for cell in cells[:2])
             points.append((wavelength, response))

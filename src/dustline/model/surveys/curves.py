@@ -12,7 +12,7 @@ import numpy as np
 from dustline.model.extinction import R_V_AXIS
 from dustline.model.surveys.curve_file import TEMPLATES_AA, Curve, named_curve
 
-# The templates' bands that span the spectrum: each one's filter, and what makes its magnitudes AB.
+# The template bands that fix the spectrum: each one's filter, and the offset that makes it AB.
 # For PS1 that is the public releases' zero point, and for 2MASS it is Vega's AB magnitude.
 _ANCHORS = {
     "sdss_u": ("sdss2010-u", -0.04),
@@ -27,21 +27,22 @@ _ANCHORS = {
 }
 _NODES = np.log(np.geomspace(*TEMPLATES_AA, 80))  # of the spectrum, in ln Å
 _FINE_AA = np.geomspace(*TEMPLATES_AA, 6000)
-# The unit of E: a star of this temperature behind little dust has E(g − r) = 0.901 E in PS1.
+# This defines E: a star of this temperature behind little dust has E(g − r) = 0.901 E in PS1.
 _STAR_K, _EXCESS_PER_E = 7000, 0.901
-_DEPTHS = np.linspace(-0.7, 5, 58)  # a hotter star is that star behind less than no dust
-_REDDEST_AA = 33_000.0  # of Fitzpatrick's law
+_DEPTHS = np.linspace(-0.7, 5, 58)  # values of E; a negative one stands for a hotter star
+_REDDEST_AA = 33_000.0  # the end of Fitzpatrick's law
 
 
 @functools.cache
 def shelved(name: str) -> Curve:
+    """A filter that speclite or sedpy is known to have."""
     curve = named_curve(name)
     assert curve is not None
     return curve
 
 
 def smooth_spectra(magnitudes: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Flux per frequency in AB units, as [..., node]."""
+    """The smoothest spectra with these magnitudes: flux per frequency in AB units, [..., node]."""
     weights, spread, to_ab = _anchors()
     target = np.stack([magnitudes[name] for name in _ANCHORS], axis=-1) + to_ab
     grey = target.mean(axis=-1, keepdims=True)
@@ -53,10 +54,12 @@ def smooth_spectra(magnitudes: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def magnitude_through(curve: Curve, system: str, spectra: np.ndarray) -> np.ndarray:
+    """The magnitudes of `smooth_spectra` through a filter, in the system "ab" or "vega"."""
     return -2.5 * np.log10(spectra @ _weights(curve)) - (system == "vega") * vega_in_ab(curve)
 
 
 def vega_in_ab(curve: Curve) -> float:
+    """Vega's AB magnitude through a filter."""
     from sedpy.reference_spectra import vega
 
     wavelength, per_wavelength = vega.T.astype(float)
@@ -65,7 +68,7 @@ def vega_in_ab(curve: Curve) -> float:
 
 
 def _weights(curve: Curve) -> np.ndarray:
-    """Of each node in the filter's mean flux."""
+    """The weight of each node of a spectrum in the filter's mean flux."""
     near, along = np.divmod(np.interp(np.log(_FINE_AA), _NODES, np.arange(len(_NODES))), 1)
     response, near = curve.at(_FINE_AA), near.astype(int)
     weights = np.bincount(near, response * (1 - along), len(_NODES) + 1)
@@ -75,7 +78,10 @@ def _weights(curve: Curve) -> np.ndarray:
 
 @functools.cache
 def _anchors() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Their weights [node, band]; the least bent spectrum for 1 mag in each; their zero points."""
+    """The anchors' weights as [node, band], their basis spectra, and their offsets to AB.
+
+    A band's basis spectrum has the least curvature of all with 1 mag in it and 0 in the others.
+    """
     curves = [shelved(name) for name, _ in _ANCHORS.values()]
     weights, bend = np.array(list(map(_weights, curves))), np.diff(np.eye(len(_NODES)), 2, axis=0)
     system = np.block([[bend.T @ bend, weights.T], [weights, np.zeros((len(curves),) * 2)]])
@@ -86,7 +92,7 @@ def _anchors() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def extinction_terms(curve: Curve) -> np.ndarray:
-    """Of A = a E + b E² + c E³ for a 7,000 K star, as [R_V_AXIS, term]."""
+    """The terms of A = a E + b E² + c E³ for a 7,000 K star, as [R_V_AXIS, term]."""
     (photons, laws), terms = _photons_and_laws(curve), []
     powers = _DEPTHS[:, None] ** [2, 3]
     for law in laws * _a_v_per_ebv()[:, None]:
@@ -98,6 +104,7 @@ def extinction_terms(curve: Curve) -> np.ndarray:
 
 @functools.cache
 def _a_v_per_ebv() -> np.ndarray:
+    """A_V / E at each R_V."""
     (g, in_g), (r, in_r) = (_photons_and_laws(shelved(f"panstarrs-{band}")) for band in "gr")
     return _EXCESS_PER_E / (in_g @ g - in_r @ r)
 

@@ -29,7 +29,7 @@ bands:
     corrected_as: gaia_G
     filter: gaia_G
     limit: 20.7
-    # G is the light of BP and RP again. With twice their floor it adds little to what they say.
+    # G measures the same photons as BP and RP. With twice their floor, it adds little to them.
     errors: {floor: 0.04, at_limit: 0.0065, scale: 1.5}
     saturation: 6.0
   RP:

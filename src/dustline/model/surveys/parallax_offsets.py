@@ -1,4 +1,4 @@
-"""By how much Gaia's parallaxes are off (Lindegren et al. 2018; 2021, A&A 649, A4)."""
+"""The zero points of Gaia's parallaxes (Lindegren et al. 2018; 2021, A&A 649, A4)."""
 
 import numpy as np
 from zero_point import zpt
@@ -12,13 +12,13 @@ _FIVE_PARAMETERS, _SIX_PARAMETERS = 31, 95  # as astrometric_params_solved has t
 def own_zero_points(
     g: np.ndarray, wavenumber: np.ndarray, pseudocolour: np.ndarray, l: np.ndarray, b: np.ndarray
 ) -> np.ndarray:
-    """Each star's in DR3, in mas, or the mean where it lacks what the recipe needs.
+    """Each star's zero point in DR3, in mas, or the mean one if it lacks G or a colour.
 
-    A solution of five parameters has a wavenumber, and one of six a pseudocolour. Past the range
-    in which the recipe was fitted, it holds its last value.
+    A five-parameter solution has a wavenumber, and a six-parameter one a pseudocolour. Outside the
+    range in which the recipe was fitted, the value at the edge is used.
     """
     l, b, (pole_l, pole_b) = np.radians(l), np.radians(b), _ECLIPTIC_POLE
-    sine = np.sin(b) * np.sin(pole_b) + np.cos(b) * np.cos(pole_b) * np.cos(l - pole_l)
+    sine = np.sin(b) * np.sin(pole_b) + np.cos(b) * np.cos(pole_b) * np.cos(l - pole_l)  # of β
     known = (g > 0) & (g < 30) & ((wavenumber > 0) | (pseudocolour > 0)) & np.isfinite(sine)
     points = np.full(len(g), ZERO_POINTS["DR3"])
     zpt.load_tables()

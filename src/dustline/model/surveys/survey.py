@@ -25,8 +25,10 @@ from dustline.settings import Settings
 R_V = np.array([2.1, 3.1, 4.1, 5.1])
 _LANDOLT_V = [2.953, 2.742, 2.645, 2.589]
 _TRUE_EBV = np.array([4.355, 3.626, 3.290, 3.096]) - _LANDOLT_V
-# The error in mag at 3σ. Noise is Gaussian in flux, so a fainter forced magnitude is far from that.
+# The error in mag of a 3σ detection. Noise is Gaussian in flux, so the magnitude of a fainter
+# source is far from Gaussian.
 NOISE_ERROR = 2.5 / np.log(10) / 3
+AB_ZERO_POINT_JY = 3631.0
 _PLAIN_COLUMNS = ("id", "l", "b", "ra", "dec", "parallax", "parallax_err")
 
 
@@ -41,6 +43,8 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
+    """A survey file, made ready for the model. Each array has a value for each band."""
+
     name: str
     bands: tuple[str, ...]
     r_v: float  # the user's, or else the prior's mean; the paper's 3.1 if the law is fixed
@@ -52,8 +56,8 @@ class Survey:
     saturation: np.ndarray
     error_floor: np.ndarray | float
     selection: Selection
-    file: dict[str, Any]
-    curves: dict[str, Curve]  # of the bands that are given so
+    file: dict[str, Any]  # as read_survey_file returns it
+    curves: dict[str, Curve]  # of the bands that are defined by one
 
     @property
     def extinction(self) -> np.ndarray:
@@ -67,11 +71,11 @@ class Survey:
 
     @property
     def limit_shifts(self) -> np.ndarray:
-        """What to add to each band's limit, for a join's one selection function to be its own."""
+        """What to add to each band's limit, so that the join's one selection function fits it."""
         shifts = []
         for part in self.parts:
             own = Selection(**part["selection"])
-            # Among bands that must be detected, a forced one is lost only under 3σ.
+            # Forced photometry is kept down to 3σ, which is deeper than the 5σ of a detection.
             deeper = 2.5 * np.log10(5 / 3) * (own.forced and not self.selection.forced)
             shifts += [own.offset - self.selection.offset + deeper] * len(part["bands"])
         return np.array(shifts)
@@ -80,7 +84,7 @@ class Survey:
         return np.array([band.get(key, default) for band in self.file["bands"].values()], float)
 
     def error_term(self, key: str) -> Any:
-        """A term of the error model: one number, or one for each band if they differ."""
+        """The error model's floor, at_limit or scale, which broadcasts against the bands."""
         return _error_term(self.file, key)
 
     def errors(self, mag: np.ndarray, limit: np.ndarray) -> np.ndarray:
@@ -125,10 +129,11 @@ def load_survey(settings: Settings, corrections: Corrections | None = None) -> S
     for part in [file, *file.get("parts", [])]:
         for name in curves.keys() & part["bands"].keys():
             if (band := part["bands"][name])["system"] == "vega":
-                band.setdefault("zero_point_jy", 3631 * 10 ** (-0.4 * vega_in_ab(curves[name])))
-    papers = settings.extinction.law == "paper"
+                vega = AB_ZERO_POINT_JY * 10 ** (-0.4 * vega_in_ab(curves[name]))
+                band.setdefault("zero_point_jy", vega)
+    is_paper = settings.extinction.law == "paper"
     numbers = [
-        band.get("extinction", band.get("paper_extinction") if papers else None)
+        band.get("extinction", band.get("paper_extinction") if is_paper else None)
         for band in bands.values()
     ]
     fixed = any(numbers)
@@ -142,7 +147,7 @@ def load_survey(settings: Settings, corrections: Corrections | None = None) -> S
     ]
     v = (
         _from_numbers("V", _LANDOLT_V, r_v)
-        if papers
+        if is_paper
         else corrected_law(filter_terms()["V"], shifts)
     )
     return Survey(
@@ -172,6 +177,7 @@ def _error_term(file: dict[str, Any], key: str) -> Any:
 
 
 def _check_column_names(file: dict[str, Any], named: dict[str, Any]) -> None:
+    """Refuse a band whose name clashes with another column's, and an unknown key of `columns`."""
     plain = [*_PLAIN_COLUMNS, "ra_unit", "position_unit", "flux_unit", "parallax_unit"]
     for band in file["bands"]:
         if clash := {band, f"{band}_err", f"{band}_lim"}.intersection(plain):
@@ -188,6 +194,7 @@ def _check_column_names(file: dict[str, Any], named: dict[str, Any]) -> None:
 
 
 def _from_filter(name: str, band: dict[str, Any], curves: dict[str, Curve]) -> np.ndarray:
+    """A band's extinction terms, from its own curve or from the filter that it names."""
     if name in curves:
         return extinction_terms(curves[name])
     chosen, known = band.get("filter"), filter_terms()
@@ -199,7 +206,7 @@ def _from_filter(name: str, band: dict[str, Any], curves: dict[str, Curve]) -> n
 
 
 def _from_numbers(name: str, given: list[float] | float, r_v: float) -> np.ndarray:
-    """One A / E for all stars, rescaled so that E means the same at every R_V."""
+    """Extinction terms from one A / E for all stars, rescaled so E means the same at every R_V."""
     if isinstance(given, list):
         given = float(np.interp(r_v, R_V, given * (_TRUE_EBV[1] / _TRUE_EBV)))
     elif r_v != R_V[1]:

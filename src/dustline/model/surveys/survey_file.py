@@ -1,4 +1,4 @@
-"""Find a survey file, read its YAML within limits, check it, and join several."""
+"""Find a survey file, apply what it extends and the user's changes, and join several."""
 
 import functools
 import itertools
@@ -11,21 +11,20 @@ import yaml
 
 from dustline.errors import InputError
 from dustline.model.surveys.survey_schema import SurveyFile
-from dustline.schema import Loader, QuickLoader, checked, merge
+from dustline.model.surveys.survey_yaml import read_yaml
+from dustline.schema import QuickLoader, checked, merge
 
 SURVEY_DIR = Path(__file__).parent
-MAX_YAML_BYTES = 250_000
-MAX_YAML_DEPTH = 20
-MAX_YAML_VALUES = 20_000  # with aliases expanded
 MIN_BANDS, MAX_BANDS = 3, 16
 AUTO, DEFAULT = "auto", "ps1"  # with no catalogue to look at, the first means the second
-ALIKE = (DEFAULT, "sdss", "des", "lsst")  # each has a g, an r and an i
+GRI_SURVEYS = (DEFAULT, "sdss", "des", "lsst")  # their columns g, r and i are easily confused
 # These share the names of their bands with commoner surveys, so a catalogue must show them clearly.
 RARER = ("vista", "ukidss", "skymapper", "euclid")
-INSTRUMENTS = (*ALIKE, "2mass", "gaia", "wise", *RARER)
+INSTRUMENTS = (*GRI_SURVEYS, "2mass", "gaia", "wise", *RARER)
 _INHERITED = ("bands", "errors", "selection", "columns", "epoch")
-_OF_A_FORM = ("template", "corrected_as", "filter", "paper_extinction", "curve", "system")
-_MOST_PLUSES = 8
+# The keys of a band that depend on whether a template or a curve defines it.
+_DEFINITION = ("template", "corrected_as", "filter", "paper_extinction", "curve", "system")
+_MOST_PLUSES = 8  # in one file's path
 
 
 def shipped_surveys() -> list[str]:
@@ -33,9 +32,9 @@ def shipped_surveys() -> list[str]:
 
 
 def read_survey_file(survey: str, changes: dict[str, Any]) -> dict[str, Any]:
-    """The file with what it extends, the defaults and `changes` in it, every key checked.
+    """The checked survey file, with what it extends, the defaults and `changes` applied.
 
-    Several that are joined by + come back as one, whose `parts` are the files.
+    Surveys that are joined by + come back as one, whose key `parts` lists the files.
     """
     names = split_names(DEFAULT if survey.lower() == AUTO else survey)
     if len(names) == 1:
@@ -45,7 +44,7 @@ def read_survey_file(survey: str, changes: dict[str, Any]) -> dict[str, Any]:
 
 @functools.cache
 def shipped_file(name: str) -> dict[str, Any]:
-    """For reading only, since all callers share it."""
+    """A shipped survey file. All callers share the result, so they must not change it."""
     return read_survey_file(name, {})
 
 
@@ -69,7 +68,7 @@ def _is_file(name: str) -> bool:
 
 
 def band_files(survey: str, changes: dict[str, Any]) -> list[str]:
-    """The tables and curves that it reads. A fault in the survey is for its reader to name."""
+    """The paths of the survey's tables and curves. A faulty survey has none, and fails later."""
     try:
         bands = read_survey_file(survey, changes)["bands"].values()
     except InputError:
@@ -87,7 +86,7 @@ def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[
             "or give the path of a survey file; join several with +"
         )
     source = f"survey file {path.name if shipped else path}"
-    own = _shipped_yaml(path.stem) if shipped else _read_yaml(path, source)
+    own = _shipped_yaml(path.stem) if shipped else read_yaml(path, source)
     parent = own.get("extends")
     if parent is None:
         base = {key: _shipped_yaml(DEFAULT)[key] for key in ("errors", "selection")}
@@ -119,9 +118,8 @@ def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[
         if "curve" in band:
             band.setdefault("filter", f"{file['name']}_{name}")
             if isinstance(band["curve"], str):
-                beside = (Path.cwd() if shipped else path.resolve().parent) / os.path.expanduser(
-                    band["curve"]
-                )
+                folder = Path.cwd() if shipped else path.resolve().parent
+                beside = folder / os.path.expanduser(band["curve"])
                 band["curve"] = str(beside) if os.path.isfile(beside) else band["curve"]
         elif "table" in band["template"]:
             band["template"]["table"] = str(path.resolve().parent / band["template"]["table"])
@@ -133,19 +131,19 @@ def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """A band's new curve replaces its template, and the other way round."""
+    """As `merge`, but a band's new curve replaces its template, and the other way round."""
     old, new = base.get("bands"), changes.get("bands")
     if isinstance(old, dict) and isinstance(new, dict):
         base = base | {"bands": dict(old)}
         for name in old.keys() & new.keys():
             both = isinstance(old[name], dict) and isinstance(new[name], dict)
             if both and ("template" if "curve" in old[name] else "curve") in new[name]:
-                base["bands"][name] = {k: x for k, x in old[name].items() if k not in _OF_A_FORM}
+                base["bands"][name] = {k: x for k, x in old[name].items() if k not in _DEFINITION}
     return merge(base, changes)
 
 
 def _join(names: list[str], changes: dict[str, Any]) -> dict[str, Any]:
-    """A change to a band goes to the survey that has it, and any other change to all."""
+    """One file of several. A change to a band goes to its own survey, and any other to all."""
     parts: list[dict[str, Any]] = []
     taken: set[str] = set()
     own = changes.get("bands", {})
@@ -162,7 +160,7 @@ def _join(names: list[str], changes: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"survey_settings: {'+'.join(names)} has no band {band!r}")
     for (one, first), (other, second) in itertools.combinations(zip(names, parts, strict=True), 2):
         shipped = {one.lower(), other.lower()} <= set(shipped_surveys())
-        shared = _filters(first) & _filters(second)
+        shared = filters_of(first) & filters_of(second)
         if first["name"] == second["name"] or (shipped and shared):
             raise InputError(f"{one} and {other} would count the same photometry twice: drop one")
 
@@ -182,7 +180,7 @@ def _join(names: list[str], changes: dict[str, Any]) -> dict[str, Any]:
                 columns[key] = columns.get(key, []) + value
             else:
                 columns[key] = value | columns.get(key, {})
-    # A star need not be in every survey, so it owes a detection to none but those that have it.
+    # A star need not be in every survey, so these options hold only if they hold for all.
     selection = parts[0]["selection"] | {
         key: all(part["selection"][key] for part in parts)
         for key in ("forced", "count_non_detections")
@@ -197,8 +195,8 @@ def _join(names: list[str], changes: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _filters(file: dict[str, Any]) -> set[str]:
-    return {band.get("filter") for band in file["bands"].values()}
+def filters_of(file: dict[str, Any]) -> set[str]:
+    return {band["filter"] for band in file["bands"].values() if "filter" in band}
 
 
 def _with_prefix(file: dict[str, Any], prefix: str) -> dict[str, Any]:
@@ -218,53 +216,3 @@ def _with_prefix(file: dict[str, Any], prefix: str) -> dict[str, Any]:
 @functools.cache
 def _shipped_yaml(name: str) -> dict[str, Any]:
     return yaml.load((SURVEY_DIR / f"{name}.yaml").read_bytes(), QuickLoader)
-
-
-def _read_yaml(path: Path, source: str) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_YAML_BYTES + 1)
-        if len(raw) > MAX_YAML_BYTES:
-            raise InputError(f"{source} is over {MAX_YAML_BYTES:,} bytes: is it a survey file?")
-        if b"\0" not in raw and raw.decode("utf-8", "ignore").encode() != raw:
-            raw = raw.decode("cp1252", "replace").encode()  # YAML itself knows UTF-8 and UTF-16
-        _check_nodes(yaml.compose(raw, Loader), source)
-        document = yaml.load(raw, Loader)
-    except InputError:
-        raise
-    except RecursionError:
-        raise InputError(f"{source} nests over {MAX_YAML_DEPTH} levels: flatten it") from None
-    except OSError as error:
-        raise InputError(f"cannot read {source}: {error.strerror}") from error
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        remedy = "retype its no-break spaces" if "\u00a0".encode() in raw else "mend the YAML"
-        raise InputError(f"{source}, line {line}: {error.problem}; {remedy}") from error
-    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"{source} is not plain YAML text ({cause}): mend it") from error
-    if not isinstance(document, dict):
-        raise InputError(f"{source} must hold keys and values, such as `bands:`")
-    return document
-
-
-def _check_nodes(root: yaml.Node | None, source: str) -> None:
-    """Refuse what would swell when it is built, and repeated keys, of which YAML drops one."""
-    pending = [(root, 1)]
-    for node, depth in pending:
-        if depth > MAX_YAML_DEPTH:
-            raise RecursionError
-        if len(pending) > MAX_YAML_VALUES:
-            raise InputError(f"{source} expands to over {MAX_YAML_VALUES:,} values: shorten it")
-        if isinstance(node, yaml.SequenceNode):
-            pending += [(item, depth + 1) for item in node.value]
-        elif isinstance(node, yaml.MappingNode):
-            seen = set()
-            for key, value in node.value:
-                at = f"{source}, line {key.start_mark.line + 1}"
-                if not isinstance(key, yaml.ScalarNode):
-                    raise InputError(f"{at}: a key must be a name; quote text with braces in it")
-                if key.value in seen or key.value.count(".") > 0:
-                    raise InputError(f"{at}: key {key.value!r} is repeated or has a dot: rename it")
-                seen.add(key.value)
-                pending.append((value, depth + 1))

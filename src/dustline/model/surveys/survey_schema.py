@@ -216,7 +216,7 @@ Curve = Annotated[list[Range], Field(min_length=1), _must_be("a list of pairs of
 
 
 class FluxExcess(Section):
-    """The light of two bands that should add up to that of a third."""
+    """Two bands whose fluxes should add up to that of a third, as Gaia's BP and RP do to G."""
 
     zero_points: Annotated[dict[str, float], Field(min_length=3, max_length=3)]
     expected: Curve
