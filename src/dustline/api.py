@@ -1,11 +1,9 @@
-"""The Python twin of each command.
+"""The Python function behind each command.
 
-`**options` are the command line's options: survey, preset, engine, templates,
-luminosity_function, error_floor, parallax, nside, segments, region, seed, cores, progress, and
-settings, a dict such as {"map.split_above": 200}. E(B-V) is on the SFD scale. Bad input raises
-InputError.
+`**options` are the command line's options, which `arguments.Options` lists. Among them `settings`
+is a dict such as {"map.split_above": 200}. E(B-V) is on the SFD scale. Bad input raises InputError.
 
-Each function imports what it needs, so that a query never waits for the engines.
+Each function imports what it needs, so that a query does not wait for the engines to load.
 """
 
 import json
@@ -66,9 +64,7 @@ def fit_stars(
     cores, progress = arguments.cores_for(options), options.get("progress", True)
     with nullcontext() if dust is None else open_map(Path(dust).expanduser()) as file:
         inputs = [source] if file is None else [source, file.filename]
-        path = (
-            None if output is None else arguments.checked_output(output, _TABLES, inputs, settings)
-        )
+        path = arguments.checked_output(output, _TABLES, inputs, settings)
         model = arguments.model_for(settings, [source])
         return StarRun(model, file, cores, progress, surfaces, keep_columns).run(source, path, keep)
 
@@ -91,11 +87,7 @@ def plot_star(
     source, settings = arguments.as_source(catalog), arguments.settings_for(options)
     with nullcontext() if dust is None else open_map(Path(dust).expanduser()) as file:
         inputs = [source] if file is None else [source, file.filename]
-        path = (
-            None
-            if output is None
-            else arguments.checked_output(output, (".png",), inputs, settings)
-        )
+        path = arguments.checked_output(output, (".png",), inputs, settings)
         model = arguments.model_for(settings, [source])
         with open_catalog(source, model.survey, model.settings) as opened:
             figure = star.draw(opened.row_of(str(id)), model, file)
@@ -204,9 +196,8 @@ def query_catalog(
 
     source, named = arguments.as_source(catalog), arguments.named_columns(settings, "a query")
     with open_map(Path(map).expanduser()) as file:
-        inputs = [source, file.filename]
-        path = None if output is None else arguments.checked_output(output, _TABLES, inputs)
-        return _with_objects(query_catalog(file, source, path, band, named), source)
+        path = arguments.checked_output(output, _TABLES, [source, file.filename])
+        return _restore_objects(query_catalog(file, source, path, band, named), source)
 
 
 def summarise_region(
@@ -236,7 +227,7 @@ def summarise_region(
         log.info(f"a cloud with {'; '.join(triples)}{'; not reliable' * (not cloud['reliable'])}")
     ratio = f"masses are for {summary['hydrogen_per_a_v']:g} hydrogen atoms per cm2 and mag of A_V"
     log.info(ratio if summary["clouds"] else "no significant cloud has a well-known distance")
-    _hand_over(summary, paths, lambda: draw(region))
+    _report(summary, paths, lambda: draw(region))
     ebv = percentile_columns("ebv", np.array(summary["ebv"]))
     columns = {"distance_pc": summary["distance_pc"], **ebv, "reliable": summary["reliable"]}
     return Table(columns, meta=summary)
@@ -254,7 +245,7 @@ def export_map(
     if pixel is not None:
         pixel = arguments.number(pixel, units.arcmin, "the pixel", 1e-3, 5400)
     with open_map(Path(map).expanduser()) as file:
-        path = arguments.checked_output(output, (".fits",), [file.filename])
+        (path,) = arguments.checked_outputs(output, (".fits",), [file.filename])
         planes, rows, columns = export_cube(file, path, density, pixel)
         log.info(
             f"wrote {planes} planes of {columns} by {rows} pixels to {path}. {scale_note(file)}"
@@ -279,17 +270,15 @@ def make_mock(
     from dustline.catalogs.write import write_table
     from dustline.model import mocks
 
-    l, b, _ = arguments.galactic(coords)
-    if l.ndim or b.ndim:
-        raise InputError("a mock has one centre: give a single position")
+    l, b = arguments.centre(coords, "a mock")
     n = arguments.count(stars, "the number of stars")
     radius = arguments.number(radius, units.deg, "the radius", 0, 180)
     scatter = arguments.number(scatter, units.mag, "the scatter", 0, 10)
     reddening = mocks.clouds([arguments.cloud(cloud) for cloud in clouds], scatter)
     model = arguments.model_for(settings := arguments.settings_for(options))
-    path = None if output is None else arguments.checked_output(output, _TABLES, [], settings)
+    path = arguments.checked_output(output, _TABLES, [], settings)
     rng = np.random.default_rng(int(model.settings.seed))
-    table = mocks.draw_stars(model, float(l), float(b), n, reddening, rng, radius_deg=radius)
+    table = mocks.draw_stars(model, l, b, n, reddening, rng, radius_deg=radius)
     if path:
         write_table(table, path)
         log.info(f"wrote {n:,} simulated stars to {path}. {SFD_SCALE}")
@@ -315,7 +304,7 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
     model = even_grid(arguments.model_for(settings, [source]))
     cores, progress = arguments.cores_for(options), options.get("progress", True)
     with open_catalog(source, model.survey, model.settings) as opened:
-        stars, simulated = _without_repeats(opened.whole()), opened.layout.mock
+        stars, simulated = _mark_duplicates(opened.whole()), opened.layout.mock
     region = measure_field(stars, model)
     announce_laws([region], model)
     law = model.law(region.r_v, region.r_v_err)
@@ -330,7 +319,7 @@ def fit_cloud(catalog: Any, output: PathLike | None = None, **options: Unpack[Op
     summary = {**fitted.summary(), "simulated": simulated, "reddening_scale": SFD_SCALE}
     summary |= {"r_v": round(region.r_v, 3), "r_v_err": round(region.r_v_err, 3)}
     _log_triples(summary, {"distance_pc": 0, "ebv": 3})
-    _hand_over(summary, paths, lambda: draw(fitted, fits))
+    _report(summary, paths, lambda: draw(fitted, fits))
     columns = {name: summary[name] for name in ("distance_pc", "ebv")}
     return Table({"percentile": [16, 50, 84], **columns}, meta=summary)
 
@@ -352,7 +341,7 @@ def fit_cluster(catalog: Any, output: PathLike | None = None, **options: Unpack[
     paths = arguments.checked_outputs(output, (".json", ".png", ".csv"), [source], settings)
     model = arguments.model_for(settings, [source])
     with open_catalog(source, model.survey, model.settings) as opened:
-        stars = _without_repeats(opened.whole())
+        stars = _mark_duplicates(opened.whole())
         chance = read_membership(opened, settings.cluster.membership)
     chance = np.ones(len(stars)) if chance is None else chance
     cluster = fit.fit_cluster(stars, chance, model, arguments.cores_for(options))
@@ -363,7 +352,7 @@ def fit_cluster(catalog: Any, output: PathLike | None = None, **options: Unpack[
     headings = [heading(name)._replace(unit="") for name in columns]
     table = Output(headings, [list(columns.values())], len(stars), summary)
     _log_triples(summary, {"distance_pc": 0, "ebv": 3, "a_v": 2, "feh": 2})
-    _hand_over(summary, paths, lambda: draw(stars, columns, summary, model), table)
+    _report(summary, paths, lambda: draw(stars, columns, summary, model), table)
     return table.table()
 
 
@@ -386,14 +375,14 @@ def match(
     if len(sources) < 2:
         raise InputError("a match needs at least two catalogues")
     radius = arguments.number(radius, units.arcsec, "the radius", 1e-3, 600)
-    path = None if output is None else arguments.checked_output(output, _TABLES, sources)
+    path = arguments.checked_output(output, _TABLES, sources)
     years = arguments.epochs(epochs, len(sources))
     matched = match_sources(
         [read_source(x, named, y) for x, y in zip(sources, years, strict=True)], radius
     )
     if path:
         _write_matched(matched, path, comments_in_csv=False)
-    return _with_objects(matched.table(), sources[0])
+    return _restore_objects(matched.table(), sources[0])
 
 
 def fetch(
@@ -413,13 +402,10 @@ def fetch(
 
     from dustline.catalogs.matching.fetch import fetch_cone
 
-    l, b, _ = arguments.galactic(coords)
-    if l.ndim or b.ndim:
-        raise InputError("a cone has one centre: give a single position")
+    centre = SkyCoord(*arguments.centre(coords, "a cone"), unit="deg", frame="galactic")
     radius = arguments.number(radius, units.deg, "the radius", 1e-4, 180)
     timeout = arguments.number(timeout, units.s, "the timeout", 0.01, 86_400)
-    path = None if output is None else arguments.checked_output(output, _TABLES, survey.split("+"))
-    centre = SkyCoord(l, b, unit="deg", frame="galactic")
+    path = arguments.checked_output(output, _TABLES, survey.split("+"))
     fetched = fetch_cone(centre, radius, survey, server, timeout)
     if path:
         _write_matched(fetched, path, comments_in_csv=True)
@@ -441,13 +427,13 @@ def _log_triples(summary: dict[str, Any], digits: dict[str, int]) -> None:
         log.info(f"{name}: {' '.join(f'{value:.{count}f}' for value in summary[name])}")
 
 
-def _hand_over(
+def _report(
     summary: dict[str, Any],
     paths: list[Path],
     draw: Callable[[], "Figure"],
     table: "Output | None" = None,
 ) -> None:
-    """Give a summary's warnings. Then write it, its figure and any table, if there are `paths`."""
+    """Raise a summary's warnings, and write it with its figure and any table to `paths`."""
     from dustline.report import style
 
     for concern in summary["warnings"]:
@@ -464,7 +450,7 @@ def _hand_over(
         log.info(f"wrote {' and '.join(map(str, paths))}. {summary['reddening_scale']}")
 
 
-def _without_repeats(stars: "Catalog") -> "Catalog":
+def _mark_duplicates(stars: "Catalog") -> "Catalog":
     from dustline.model.photometry import DUPLICATE
 
     return replace(stars, status=np.where(stars.duplicates(), DUPLICATE, stars.status))
@@ -478,8 +464,8 @@ def _write_matched(matched: "Output", path: Path, comments_in_csv: bool) -> None
     log.info(f"wrote {matched.rows:,} rows to {path}")
 
 
-def _with_objects(table: Any, source: Any) -> Any:
-    """Give back a table's columns of Time, SkyCoord and the like as the objects that they were."""
+def _restore_objects(table: Any, source: Any) -> Any:
+    """The table, with the source's columns of Time, SkyCoord and the like as their own objects."""
     if table is not None and isinstance(source, Table):
         for name, column in source.columns.items():
             if not isinstance(column, np.ndarray):

@@ -1,4 +1,4 @@
-"""What users hand the API, checked and put in the library's terms before any long work."""
+"""Check the API's arguments and convert them to the library's units, before any long work."""
 
 import numbers
 import os
@@ -40,9 +40,9 @@ class Options(TypedDict, total=False):
     progress: bool
 
 
-_NAMED_ALIKE = ("survey", "templates", "luminosity_function", "engine", "error_floor", "seed")
+_SAME_NAME = ("survey", "templates", "luminosity_function", "engine", "error_floor", "seed")
 _SETTING_OF_OPTION = {
-    **{name: name for name in _NAMED_ALIKE},
+    **{name: name for name in _SAME_NAME},
     "parallax": "parallax.use",
     "nside": "map.nside",
     "segments": "profile.segments",
@@ -52,6 +52,7 @@ _SETTING_OF_OPTION = {
 
 
 def settings_for(options: Options) -> "Settings":
+    """The settings: a named option overrides `settings`, which overrides the preset."""
     from dustline.schema import merge
     from dustline.settings import load_settings
 
@@ -70,7 +71,7 @@ def settings_for(options: Options) -> "Settings":
 
 
 def model_for(settings: "Settings", sources: Sequence[Any] = ()) -> "Model":
-    """Unless the settings name a survey, it is that of the catalogues in `sources`."""
+    """The model. Unless the settings name a survey, the columns of `sources` choose it."""
     from dustline.catalogs.read import with_survey
     from dustline.model.stellar import load_model
 
@@ -78,13 +79,19 @@ def model_for(settings: "Settings", sources: Sequence[Any] = ()) -> "Model":
 
 
 def cone(region: Any) -> list[float]:
-    """From (l, b, radius), or (SkyCoord, radius)."""
+    """[l, b, radius] in degrees, from (l, b, radius) or (SkyCoord, radius)."""
     if not isinstance(region, tuple | list) or len(region) not in (2, 3):
         raise InputError("a region is (l, b, radius), or (SkyCoord, radius)")
-    l, b, _ = galactic(region[0] if len(region) == 2 else region[:2])
+    l, b = centre(region[0] if len(region) == 2 else region[:2], "a region")
+    return [l, b, number(region[-1], units.deg, "the region's radius", 1e-6, 180)]
+
+
+def centre(coords: Any, name: str) -> tuple[float, float]:
+    """The l and b in degrees of a single position."""
+    l, b, _ = galactic(coords)
     if l.ndim or b.ndim:
-        raise InputError("a region has one centre: give a single position")
-    return [float(l), float(b), number(region[-1], units.deg, "the region's radius", 1e-6, 180)]
+        raise InputError(f"{name} has one centre: give a single position")
+    return float(l), float(b)
 
 
 def named_columns(settings: Mapping[str, Any] | None, command: str) -> dict[str, Any]:
@@ -98,7 +105,7 @@ def named_columns(settings: Mapping[str, Any] | None, command: str) -> dict[str,
 
 
 def epochs(given: Any, catalogs: int) -> list[float | None]:
-    """A year for each catalogue, or None where its columns are to tell. "2000,auto" will do."""
+    """A year for each catalogue, or None for auto, from a list or from text like "2000,auto"."""
     given = ["auto"] * catalogs if given is None else given
     given = given.split(",") if isinstance(given, str) else given
     if not isinstance(given, Sequence | np.ndarray) or len(given) != catalogs:
@@ -129,14 +136,14 @@ def count(value: Any, name: str, most: int = 10**9) -> int:
 
 
 def values(value: Any, unit: units.UnitBase, name: str, low: float, high: float) -> np.ndarray:
-    """Plain numbers, taken to be in `unit`, or a quantity. NaN and masked values come back NaN."""
+    """Floats in `unit` from plain numbers or a quantity, checked for range. Masked ones are NaN."""
     try:
         plain = np.asarray(units.Quantity(value, unit, dtype=float).value)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number in {unit}, or a quantity like it") from None
     if isinstance(mask := getattr(value, "mask", None), np.ndarray):  # in pandas it is a method
         plain = np.where(mask, np.nan, plain)
-    # Among many, a NaN is a row without an answer. Alone, it is a mistake.
+    # A NaN in an array is a point without an answer, but a single NaN is a mistake.
     wrong = (plain < low) | (plain > high) | (np.isnan(plain) & (plain.ndim == 0))
     if wrong.any():
         limits = f"from {low:g} to {high:g} {unit}" if high < np.inf else f"{low:g} {unit} or more"
@@ -145,7 +152,7 @@ def values(value: Any, unit: units.UnitBase, name: str, low: float, high: float)
 
 
 def distances(value: Any) -> np.ndarray:
-    """In pc. Among many, a negative one (from a parallax) is a point without an answer."""
+    """Distances in pc. In an array, a negative one (from a negative parallax) becomes NaN."""
     plain = values(value, units.pc, "the distance", -np.inf if np.ndim(value) else 0, np.inf)
     return np.where(plain < 0, np.nan, plain)
 
@@ -164,7 +171,7 @@ def galactic(coords: Any) -> tuple[np.ndarray, np.ndarray, Any]:
         frame = SkyCoord(coords).frame
         if not frame.has_data:
             raise InputError("the frame has no positions: give a SkyCoord")
-        # astropy cannot turn a radial velocity that has no distance.
+        # astropy cannot transform a radial velocity that has no distance.
         sky = SkyCoord(frame.realize_frame(frame.data.without_differentials())).galactic.spherical
         l, b = sky.lon.deg, sky.lat.deg
         distance = None if sky.distance.unit == units.one else sky.distance
@@ -193,7 +200,7 @@ def cloud(pair: Any) -> tuple[float, float]:
 
 
 def as_sources(catalogs: Any) -> list[Any]:
-    """One catalogue or many. A file given twice would count each of its stars twice."""
+    """A list of one catalogue or many. A file that is given twice is refused."""
     single = isinstance(catalogs, str) or _is_table(catalogs)
     given = catalogs if isinstance(catalogs, Iterable) and not single else [catalogs]
     sources = [as_source(catalog) for catalog in given]
@@ -225,14 +232,15 @@ def _is_table(catalog: Any) -> bool:
 
 
 def checked_output(
-    output: PathLike,
+    output: PathLike | None,
     suffixes: tuple[str, ...],
     sources: Iterable[Any],
     settings: "Settings | None" = None,
-) -> Path:
+) -> Path | None:
+    """The path of an output that is safe to write, or None if there is no output."""
     from dustline.maps import outputs
 
-    return outputs.checked_output(output, suffixes, sources, settings)
+    return None if output is None else outputs.checked_output(output, suffixes, sources, settings)
 
 
 def checked_outputs(
@@ -241,9 +249,13 @@ def checked_outputs(
     sources: Sequence[Any],
     settings: "Settings | None" = None,
 ) -> list[Path]:
-    """`output`, which has the first suffix, and the files beside it that have the others."""
+    """The checked paths of `output`, with the first suffix, and of files with the others."""
+    from dustline.maps import outputs
+
     if output is None:
         return []
-    path = checked_output(output, suffixes[:1], sources, settings)
-    beside = [checked_output(path.with_suffix(x), (x,), sources, settings) for x in suffixes[1:]]
-    return [path, *beside]
+    paths = [outputs.checked_output(output, suffixes[:1], sources, settings)]
+    for suffix in suffixes[1:]:
+        beside = paths[0].with_suffix(suffix)
+        paths.append(outputs.checked_output(beside, (suffix,), sources, settings))
+    return paths

@@ -1,4 +1,4 @@
-"""The command line. Each command parses its arguments, calls its twin in api.py, and prints."""
+"""The command line. Each command parses its arguments, calls its function in api.py, and prints."""
 
 import argparse
 import atexit
@@ -8,7 +8,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import dustline
@@ -16,6 +16,13 @@ from dustline.errors import InputError
 
 _SCALE = "E(B-V) is on the scale of the SFD map throughout."
 _CATALOG = "a table of photometry as the archive gave it: CSV, FITS, VOTable, Parquet, HATS, ..."
+_CATALOG_OUTPUT = ("FILE", "the catalogue: .csv, .ecsv or .fits")
+_JSON_OUTPUT = ("FILE.json", "the result; its figure goes to FILE.png")
+_INPUTS: dict[str, dict[str, Any]] = {  # the first argument of a command
+    "catalog": {"metavar": "CATALOG", "help": _CATALOG},
+    "catalogs": {"metavar": "CATALOG", "nargs": "+", "help": _CATALOG},
+    "map": {"metavar": "MAP", "help": "map.h5, or the folder that holds it"},
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,6 +36,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
+    """Looks up the version only when asked, since that would slow down --help."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
 
@@ -39,7 +48,7 @@ class _Version(argparse.Action):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 2 for bad input, whose cause is one line on stderr."""
     if argv is None:
-        # Collecting garbage among the libraries' objects takes a fifth of a short run.
+        # By default, garbage collection among the imported modules takes a fifth of a short run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     argv = list(sys.argv[1:] if argv is None else argv)
@@ -69,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 class _Console(logging.Handler):
-    """News goes to stdout, so that stderr holds only warnings and the cause of a failure."""
+    """Progress goes to stdout, so that stderr holds only warnings and the cause of a failure."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
@@ -78,7 +87,7 @@ class _Console(logging.Handler):
             try:
                 for line in record.getMessage().split("\n"):
                     print(_printable(line, sys.stdout), flush=True)
-            except BrokenPipeError:  # no listener is no reason to drop the work
+            except BrokenPipeError:  # as under `| head`; the work goes on
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
@@ -87,37 +96,36 @@ def _say(message: str) -> None:
 
 
 def _printable(message: str, stream: Any) -> str:
-    """One line, whatever a file's name or a cell holds and whatever the terminal's encoding."""
+    """The message as one line that the stream can encode, whatever a name or a cell put in it."""
     line = "".join(letter if letter.isprintable() else " " for letter in message)
     encoding = getattr(stream, "encoding", None) or "utf-8"
     return line.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _run(command: str, **given: Any) -> None:
-    if command == "query":
-        return _query(**given)
-    if command == "export":
-        return dustline.export_map(**given)
-    if command == "fetch":
-        return _fetch(**given)
+    if "set" in given:
+        given["settings"] = _settings(given.pop("set"))
+    if command in ("mock", "region"):
+        given["coords"] = given.pop("l"), given.pop("b")
+    wrappers: dict[str, Any] = {"stars": _stars, "fetch": _fetch, "query": _query}
+    functions = {
+        "match": "match",
+        "map": "make_map",
+        "region": "summarise_region",
+        "export": "export_map",
+        "mock": "make_mock",
+        "cloud": "fit_cloud",
+        "cluster": "fit_cluster",
+    }
+    (wrappers.get(command) or getattr(dustline, functions[command]))(**given)
 
+
+def _settings(assignments: list[str]) -> dict[str, Any]:
+    if not assignments:  # so that the query of a point does not wait for the import below
+        return {}
     from dustline.settings import parse_assignments
 
-    given["settings"] = parse_assignments(given.pop("set"))
-    if command == "mock":
-        dustline.make_mock((given.pop("l"), given.pop("b")), **given)
-    elif command == "map":
-        dustline.make_map(**given)
-    elif command == "region":
-        dustline.summarise_region(coords=(given.pop("l"), given.pop("b")), **given)
-    elif command == "match":
-        dustline.match(**given)
-    elif command == "cloud":
-        dustline.fit_cloud(**given)
-    elif command == "cluster":
-        dustline.fit_cluster(**given)
-    else:
-        _stars(**given)
+    return parse_assignments(assignments)
 
 
 def _stars(plot: list[str], output: str | None, keep_columns: bool, **given: Any) -> None:
@@ -146,15 +154,14 @@ def _query(
     band: list[str] | None,
     catalog: str | None,
     output: str | None,
-    set: list[str],
-    **point: float | None,
+    settings: dict[str, Any],
+    l: float | None,
+    b: float | None,
+    distance: float | None,
 ) -> None:
-    l, b, distance = point["l"], point["b"], point["distance"]
     if catalog and output and l is None:
-        from dustline.settings import parse_assignments
-
-        dustline.query_catalog(map, catalog, output, band=band, settings=parse_assignments(set))
-    elif distance is not None and not (catalog or output or set):
+        dustline.query_catalog(map, catalog, output, band=band, settings=settings)
+    elif distance is not None and not (catalog or output or settings):
         table = dustline.query(map, (l, b), distance, band=band)
         medians = [x for x in table.colnames if x.startswith("extinction") and x.endswith("_50")]
         for name in medians or ["ebv_50"]:
@@ -176,114 +183,115 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, details: str, example: str) -> argparse.ArgumentParser:
+    def command(
+        name: str,
+        summary: str,
+        details: str,
+        example: str,
+        reads: str | None = None,
+        writes: tuple[str, str] | None = None,
+    ) -> Callable[..., argparse.Action]:
+        """Add a command with its input and its required -o, and return its `add_argument`."""
         description = f"{summary[0].upper()}{summary[1:]}. {details}"
         epilog = f"{_SCALE} Example: dustline {name} {example}"
-        return commands.add_parser(name, help=summary, description=description, epilog=epilog)
+        own = commands.add_parser(name, help=summary, description=description, epilog=epilog)
+        if reads:
+            own.add_argument(reads, **_INPUTS[reads])
+        if writes:
+            own.add_argument("-o", "--output", required=True, metavar=writes[0], help=writes[1])
+        return own.add_argument
 
-    fetch = command(
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+
+    add = command(
         "fetch",
         "download a cone of PS1, 2MASS and Gaia from VizieR, matched into one table",
         "It keeps the stars that only some of the surveys have.",
         "--l 76.9 --b 0.6 --radius 0.1 -o stars.fits",
+        writes=_CATALOG_OUTPUT,
     )
-    _add_output(fetch, "FILE", "the catalogue: .csv, .ecsv or .fits")
-    add = fetch.add_argument
     add("--l", type=float, help="Galactic longitude in degrees")
     add("--b", type=float, help="Galactic latitude in degrees")
-    add("--ra", type=float, help="ICRS, in degrees, in place of --l and --b")
-    add("--dec", type=float, help="likewise")
+    add("--ra", type=float, help="ICRS right ascension in degrees, in place of --l")
+    add("--dec", type=float, help="ICRS declination in degrees, in place of --b")
     add("--radius", type=float, required=True, metavar="DEG", help="at most 1")
-    add("--survey", default="ps1+2mass+gaia", metavar="A+B", help="of ps1, 2mass, gaia and wise")
+    add("--survey", default="ps1+2mass+gaia", metavar="A+B", help="any of ps1, 2mass, gaia, wise")
     add("--server", metavar="HOST", help="a mirror of VizieR (default: astroquery's)")
-    add("--timeout", type=float, default=120, metavar="S", help="of silence (default: 120)")
+    add("--timeout", type=float, default=120, metavar="S", help="for a reply (default: 120)")
 
-    match = command(
+    add = command(
         "match",
         "add the columns of other catalogues to the rows of the first",
         "Each row gets the nearest source within the radius, and no source is used twice.",
         "ps1.csv gaia.fits -o stars.fits",
+        "catalogs",
+        _CATALOG_OUTPUT,
     )
-    match.add_argument("catalogs", metavar="CATALOG", nargs="+", help=_CATALOG)
-    _add_output(match, "FILE", "the catalogue: .csv, .ecsv or .fits")
-    add = match.add_argument
     add("--radius", type=float, default=1.0, metavar="ARCSEC", help="default: 1")
-    add("--epoch", dest="epochs", metavar="YEAR,YEAR", help="of each one's positions, or auto")
-    add("--set", action="append", default=[], metavar="columns.KEY=NAME", help="names a column")
+    add("--epoch", dest="epochs", metavar="YEAR,YEAR", help="a year, or auto, for each catalogue")
+    add("--set", **repeated, metavar="columns.KEY=NAME", help="names a column")
 
-    stars = command(
+    add = command(
         "stars",
         "fit the distance, reddening and type of each star",
         "The table has one row for each input row, and a status that says whether to trust it.",
         "field.csv -o stars.fits",
+        "catalog",
     )
-    stars.add_argument("catalog", metavar="CATALOG", help=_CATALOG)
-    stars.add_argument("-o", "--output", metavar="FILE", help="the table: .csv, .ecsv or .fits")
-    stars.add_argument(
-        "--plot", action="append", default=[], metavar="ID", help="draw this star, as FILE_ID.png"
-    )
-    stars.add_argument(
-        "--dust", metavar="MAP", help="a map in the Bayestar layout; adds mu_map_* and ebv_map_*"
-    )
+    add("-o", "--output", metavar="FILE", help="the table: .csv, .ecsv or .fits")
+    add("--plot", **repeated, metavar="ID", help="draw this star, as FILE_ID.png")
+    add("--dust", metavar="MAP", help="a map in the Bayestar layout; adds mu_map_* and ebv_map_*")
+    add("--keep-columns", action="store_true", help="put the input's own columns after ours")
 
-    map_ = command(
+    add = command(
         "map",
         "make a 3D dust map from one or many catalogues",
         "If it is stopped, the same command resumes from the finished tiles.",
         "field.csv -o field_map",
+        "catalogs",
+        ("DIR", "the folder for map.h5, stars.fits and report.html"),
     )
-    map_.add_argument("catalogs", metavar="CATALOG", nargs="+", help=_CATALOG)
-    _add_output(map_, "DIR", "the folder for map.h5, stars.fits and report.html")
-    map_.add_argument(
-        "--nside", type=int, metavar="N", help="one HEALPix resolution, not pixels that split"
-    )
-    map_.add_argument(
+    add("--nside", type=int, metavar="N", help="one HEALPix resolution, not pixels that split")
+    add(
         "--segments",
         type=int,
         metavar="N",
         help="steps in distance (default: 30; 120 are 6%% each)",
     )
-
-    map_.add_argument(
+    add(
         "--region",
         type=float,
         nargs=3,
         metavar=("L", "B", "RADIUS"),
         help="map only this cone, in degrees; of a HATS folder, only its partitions are read",
     )
-    map_.add_argument(
+    add(
         "--check",
         action="store_true",
         default=None,
         help="also map two random halves of the stars, and compare them in the report",
     )
+    add("--keep-columns", action="store_true", help="put the input's own columns after ours")
 
-    region = command(
+    add = command(
         "region",
         "give a cone's mean profile, and its clouds with their distances and masses",
         "It takes a map of dustline's, or a Bayestar or DECaPS file.",
         "field_map 76.9 0.6 0.1 -o region.json",
+        "map",
+        _JSON_OUTPUT,
     )
-    region.add_argument("map", metavar="MAP", help="map.h5, or the folder that holds it")
     for name in ("l", "b", "radius"):
-        region.add_argument(name, metavar=name.upper(), type=float, help="in degrees")
-    _add_output(region, "FILE.json", "the result; its figure goes to FILE.png")
-    region.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="clouds.KEY=VALUE",
-        help="such as clouds.hydrogen_per_a_v=2.2e21",
-    )
+        add(name, metavar=name.upper(), type=float, help="in degrees")
+    add("--set", **repeated, metavar="clouds.KEY=VALUE", help="as clouds.hydrogen_per_a_v=2.2e21")
 
-    query = command(
+    add = command(
         "query",
         "give a map's E(B-V) at one point, or at every row of a catalogue",
         "For a point, the three numbers are the 16th, 50th and 84th percentile.",
         "field_map/map.h5 204.7 -19.2 400",
+        "map",
     )
-    query.add_argument("map", metavar="MAP", help="map.h5, or the folder that holds it")
-    add = query.add_argument
     # With nargs="?", argparse would leave these empty at the first option after MAP.
     add("l", metavar="L", type=float, help="Galactic longitude in degrees").required = False
     add("b", metavar="B", type=float, help="Galactic latitude in degrees").required = False
@@ -291,83 +299,69 @@ def _parser() -> argparse.ArgumentParser:
     add("--band", action="append", help="V, ps1_g, ...: the extinction in it; repeat for more")
     add("--catalog", metavar="FILE", help="positions and distances, in place of L B DISTANCE_PC")
     add("-o", "--output", metavar="FILE", help="its rows with E added: .csv, .ecsv or .fits")
-    add("--set", action="append", default=[], metavar="columns.KEY=NAME", help="names a column")
+    add("--set", **repeated, metavar="columns.KEY=NAME", help="names a column")
 
-    export = command(
+    add = command(
         "export",
         "write a map as a FITS cube in l, b and distance",
         "It has a WCS, and the uncertainty in a second extension.",
         "field_map -o cube.fits",
+        "map",
+        ("FILE.fits", "the cube"),
     )
-    export.add_argument("map", metavar="MAP", help="map.h5, or the folder that holds it")
-    _add_output(export, "FILE.fits", "the cube")
-    export.add_argument("--density", action="store_true", help="E per kpc, not cumulative E")
-    export.add_argument(
-        "--pixel", type=float, metavar="ARCMIN", help="default: half the map's finest pixel"
-    )
+    add("--density", action="store_true", help="E per kpc, not cumulative E")
+    add("--pixel", type=float, metavar="ARCMIN", help="default: half the map's finest pixel")
 
-    mock = command(
+    add = command(
         "mock",
         "simulate a catalogue of stars behind known clouds",
         "It holds the true values beside the photometry.",
         "-o mock.csv --l 90 --b 10 --stars 150 --cloud 8.5:0.5",
+        writes=_CATALOG_OUTPUT,
     )
-    _add_output(mock, "FILE", "the catalogue: .csv, .ecsv or .fits")
-    add = mock.add_argument
     add("--l", type=float, required=True, help="Galactic longitude in degrees")
     add("--b", type=float, required=True, help="Galactic latitude in degrees")
     add("--stars", type=int, required=True, metavar="N", help="how many stars")
     add("--radius", type=float, default=0, metavar="DEG", help="of the field (default: 0)")
     add(
         "--cloud",
+        **repeated,
         type=_cloud,
-        action="append",
-        default=[],
         dest="clouds",
         metavar="MU:EBV",
         help="a thin cloud's distance modulus and reddening; repeat for more",
     )
     add("--scatter", type=float, default=0, metavar="MAG", help="of E behind dust (default: 0)")
 
-    cloud = command(
+    command(
         "cloud",
         "find the distance and depth of one cloud",
         "Give it the stars of one sightline. It says so if they show no step in reddening.",
         "field.csv -o cloud.json",
+        "catalog",
+        _JSON_OUTPUT,
     )
-    cloud.add_argument("catalog", metavar="CATALOG", help=_CATALOG)
-    _add_output(cloud, "FILE.json", "the result; its figure goes to FILE.png")
 
-    cluster = command(
+    command(
         "cluster",
         "fit the distance, reddening and metallicity that a cluster's members share",
         "Every row may be a member, unless a column of membership says otherwise.",
         "members.csv -o cluster.json",
-    )
-    cluster.add_argument("catalog", metavar="CATALOG", help=_CATALOG)
-    _add_output(
-        cluster, "FILE.json", "the result; its stars go to FILE.csv, its figure to FILE.png"
+        "catalog",
+        ("FILE.json", "the result; its stars go to FILE.csv, its figure to FILE.png"),
     )
 
-    paper = command(
+    add = command(
         "paper",
         "reproduce Green et al. (2014) in results/ of this folder",
         "Other options go to Snakemake, and --config KEY.PATH=VALUE changes a setting.",
         "fig07 --cores 2",
     )
-    paper.add_argument("targets", metavar="TARGET", nargs="*", help="see --list-target-rules")
+    add("targets", metavar="TARGET", nargs="*", help="see --list-target-rules")
 
-    for each in (stars, map_):
-        each.add_argument(
-            "--keep-columns", action="store_true", help="put the input's own columns after ours"
-        )
-    for each in (stars, map_, mock, cloud, cluster):
-        _add_model_options(each, fits=each is not mock)
+    for name in ("stars", "map", "mock", "cloud", "cluster"):
+        _add_model_options(commands.choices[name], fits=name != "mock")
     return parser
-
-
-def _add_output(parser: argparse.ArgumentParser, metavar: str, help: str) -> None:
-    parser.add_argument("-o", "--output", required=True, metavar=metavar, help=help)
 
 
 def _add_model_options(parser: argparse.ArgumentParser, fits: bool) -> None:

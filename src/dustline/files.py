@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from dustline.errors import InputError
 
-# In every release, an output of each kind has these words at its head. Most are names of columns.
+# An output of any release is recognised by these words in its header. Most are names of columns.
 STAR_TABLE = (b"mu_50", b"ebv_50", b"ln_evidence", b"n_bands", b"status")
 _OWN_WORDS = (
     STAR_TABLE,
@@ -24,17 +24,17 @@ _OWN_WORDS = (
     (b'"stars_in_front"', b'"reddening_scale"'),  # cloud
     (b'"n_members"', b'"reddening_scale"'),  # cluster
     (b'"radius_deg"', b'"hydrogen_per_a_v"'),  # region
-    (b"p_member", b"status", b"ebv_50", b"av_50"),
+    (b"p_member", b"status", b"ebv_50", b"av_50"),  # a cluster's stars
     (b"row,ln_evidence,ln_evidence_max,status",),  # the workflow's evidence cut
 )
-_NAMED_BY_USERS = (".csv", ".ecsv", ".fits", ".json")
+_NAMED_BY_USERS = (".csv", ".ecsv", ".fits", ".json")  # the suffixes that -o takes
 _HEAD_BYTES = 2**20
 _FITS_END = b"END".ljust(80)
 
 
 @contextlib.contextmanager
 def written_aside(path: str | os.PathLike) -> Iterator[Path]:
-    """Yield an unused path beside `path`, with its suffix, and rename it on success.
+    """Yield a temporary path beside `path`, and on success rename it to `path`.
 
     A table or a JSON file at `path` that dustline did not write is kept under another name.
     """
@@ -57,6 +57,7 @@ def written_aside(path: str | os.PathLike) -> Iterator[Path]:
 
 
 def _put_in_place(new: Path, path: Path) -> None:
+    """Rename `new` to `path`. A file there that is not dustline's becomes FILE.~1~."""
     there = path.suffix.lower() in _NAMED_BY_USERS and os.path.lexists(path) and not path.is_dir()
     if not there or is_empty(path) or has_words(path, *_OWN_WORDS):
         new.replace(path)
@@ -76,7 +77,7 @@ def is_empty(path: Path) -> bool:
 
 
 def has_words(path: Path, *kinds: tuple[bytes, ...]) -> bool:
-    """Whether the head of a file has all the words of any of the `kinds`."""
+    """Whether the header of a file has all the words of any of the `kinds`."""
     if not (path.is_file() and os.access(path, os.R_OK)):
         return False
     with path.open("rb") as file:
@@ -85,7 +86,7 @@ def has_words(path: Path, *kinds: tuple[bytes, ...]) -> bool:
 
 
 def _head(file: BinaryIO) -> bytes:
-    """The part of a file that describes it: of a table, all but the rows."""
+    """The bytes that describe a file. For a table, that is everything but the rows."""
     start = file.read(_HEAD_BYTES)
     if start.startswith(b"SIMPLE  ="):
         primary, _, rest = start.partition(_FITS_END)

@@ -1,4 +1,4 @@
-"""The percentiles that every result is given at: the median, and 1σ to either side of it."""
+"""The percentiles at which every result is given: the median, and 1σ to either side of it."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Typed YAML documents: how they are read, laid over one another, and checked."""
+"""Read, merge and check the YAML of the settings and of survey files."""
 
 import copy
 import difflib
@@ -20,7 +20,7 @@ class Loader(yaml.SafeLoader):
 
 
 class QuickLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """The same and ten times faster, for our own files: deep nesting could crash it."""
+    """As Loader but ten times faster. Deep nesting can crash it, so it reads only our own files."""
 
 
 _EXPONENT = re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
@@ -51,7 +51,7 @@ class Section(BaseModel):
 
 
 def _whole(value: Any) -> Any:
-    """1e4 is a fair way to write a count."""
+    """A whole float as an int, so that a count may be written as 1e4."""
     return (
         int(value) if isinstance(value, float) and value % 1 == 0 and abs(value) < 1e18 else value
     )
@@ -85,7 +85,7 @@ def checked(kind: type[Document], document: Any, source: str) -> Document:
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of `base` with `changes` laid over it, key by key. A key may be a path: "a.b.c"."""
+    """A copy of `base` with `changes` applied, key by key. A key may be a path: "a.b.c"."""
     merged = copy.deepcopy(dict(base))
     for path, value in changes.items():
         name, _, rest = str(path).partition(".")
