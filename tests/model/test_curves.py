@@ -88,7 +88,6 @@ def test_rebuilt_bands_fit_real_stars_as_the_shipped_ones_do(
             table |= {band: stars.mag[:, k], f"{band}_err": stars.err[:, k]}
         found.append(dustline.fit_stars(table, survey=model.settings.survey, error_floor=0.0))
     shift = {x: np.nanmedian(found[1][x] - found[0][x]) for x in ("ebv_50", "mu_50")}
-    print(survey, len(stars), shift)
     assert abs(shift["ebv_50"]) < 0.05 and abs(shift["mu_50"]) < 0.1
 
 
@@ -98,6 +97,8 @@ def test_rebuilt_bands_fit_real_stars_as_the_shipped_ones_do(
         "5000 0\n5500 0.9\n6000 0\n",
         "# a filter\nwavelength,response\n500,0\n550,0.9\n600,0\n\n",
         "0.60\t0\n0.55\t0.9\n0.50\t0\n",
+        "nm\tT\n500,0\t0\n550,0\t0,9\n600,0\t0\n",
+        "Version 2\n５００．０,0\n550,0.9\n# 570,0.5\n600,0\n",
         '\ufeff"nm";"T"\r\n500,0;0\r\n550,0;0,9\r\n600,0;0\r\n',
     ],
 )
@@ -124,6 +125,13 @@ def test_a_bad_curve_is_refused(tmp_path, curve, words):
     (tmp_path / "broken.csv").write_text("nm,T\n500,\n550,1\n600,0\n")
     with pytest.raises(dustline.InputError, match=f"band c0: .*{words}"):
         model_of(survey_file(tmp_path, [curve, *SDSS]))
+
+
+@pytest.mark.parametrize("cell", ["n/a", "", "#N/A", "#DIV/0!", "about 500"])
+def test_a_damaged_first_row_of_a_curve_is_not_taken_for_its_heading(tmp_path, cell):
+    (tmp_path / "v.csv").write_text(f"nm,T\n{cell},0\n550,1\n600,0\n")
+    with pytest.raises(dustline.InputError, match="line 2 of"):
+        load_curve("v", {"curve": str(tmp_path / "v.csv")})
 
 
 @pytest.mark.usefixtures("no_report")

@@ -136,6 +136,8 @@ def test_a_transformation_and_a_table(own, templates, tmp_path):
     [
         "MR,FEH,RED\n2,-1,1.5\n2,0,1.5\n12,-1,11.5\n12,0,11.5\n",
         "Mr;feh;red\n2;−1;1,5\n2;0;1,5\n;;\n12;−1;11,5\n12;0;11,5\n",
+        "Mr\tfeh\tred\n2\t-1\t1,5\n2\t0\t1,5\n12\t-1\t11,5\n12\t0\t11,5\n",
+        "Mr,feh,red,note\n2,-1,1.5,a;b\n2,0,1.5,\n12,-1,11.5,\n12,0,11.5,\n",
         "Mr,feh,red,\n2,-1,1.5,\n2,0,1.5,\n12,-1,11.5,\n12,0,11.5,\n",
         "Mr,feh,red,note\n2,-1,1.5,\n2,0,1.5,a\n12,-1,11.5,\n12,0,11.5,\n",
         "Mr feh RED red\n2 -1 9 1.5\n2 0 9 1.5\n12 -1 9 11.5\n12 0 9 11.5\n",

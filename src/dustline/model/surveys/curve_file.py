@@ -1,5 +1,7 @@
 """Read a filter's response curve: from a file, a list of points, speclite or sedpy."""
 
+import functools
+import itertools
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +15,9 @@ TEMPLATES_AA = (3000.0, 24_000.0)  # from SDSS u to 2MASS Ks
 _MOST_OUTSIDE = 0.02  # the share of a curve's area that may lie outside those wavelengths
 _IN_ANGSTROMS = {"AA": 1.0, "nm": 10.0, "um": 1e4}
 _UNIT_WORDS = {"nm": r"nm\b|nanomet", "um": r"[uµμ]m\b|micron|micromet", "AA": r"ngstrom|å"}
+_NUMBER_FIRST = re.compile(r'\s*"?\d[\d.]*"?[,\t]')
+_NUMBER_LAST = re.compile(r'^[^,\t]*[,\t]\s*"?\d[\d.]*"?$')
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 class Curve(NamedTuple):
@@ -23,6 +28,7 @@ class Curve(NamedTuple):
         return np.interp(wavelength, *self, left=0, right=0)
 
 
+@functools.cache
 def named_curve(name: str) -> Curve | None:
     """The filter of this name in speclite or sedpy, or None."""
     from speclite.filters import filter_group_names, load_filter  # slow to import, as is sedpy
@@ -90,20 +96,31 @@ def _read_points(name: str, path: Path) -> tuple[np.ndarray, str]:
     except OSError as error:
         raise InputError(f"band {name}: cannot read its curve {path}: {error.strerror}") from error
     points, heading = [], ""
-    for number, line in enumerate(lines, start=1):
-        cells = re.split(r"\s*,\s*|\s+", line.strip(" \t,"))
-        try:
-            wavelength, response = (float(cell.strip('" ')) for cell in cells[:2])
-            points.append((wavelength, response))
-        except ValueError:
-            is_data = line.strip(" \t,;") if points else re.match(r'\s*"?\d[\d.]*"?[,;\t]', line)
-            if is_data and not line.lstrip().startswith("#"):
-                raise InputError(
-                    f"band {name}: line {number} of {path} is not two numbers"
-                ) from None
-            heading += line * (not points) + " "
+    rows = [(number, x) for number, x in enumerate(lines, start=1) if x.strip(" \t,")]
+    for (number, line), (_, following) in itertools.pairwise([*rows, (0, "")]):
+        if point := _point(line):
+            points.append(point)
+            continue
+        # A damaged first row must not pass for the last line of the heading.
+        is_first_row = _NUMBER_FIRST.match(line) or (
+            _NUMBER_LAST.search(line) and _point(following)
+        )
+        if (points or is_first_row) and not _COMMENT.match(line):
+            raise InputError(f"band {name}: line {number} of {path} is not two numbers")
+        if not points:
+            heading += line + " "
     if len(points) < 2:
         raise InputError(
             f"band {name}: {path} must be text, with a wavelength and a response a line"
         )
     return np.array(points), heading
+
+
+def _point(line: str) -> tuple[float, float] | None:
+    """The first two cells of a line, if both are numbers."""
+    cells = re.split(r"\s*,\s*|\s+", line.strip(" \t,"))
+    try:
+        wavelength, response = (float(cell.strip('"')) for cell in cells[:2])
+    except ValueError:
+        return None
+    return wavelength, response

@@ -33,7 +33,6 @@ _DEPTHS = np.linspace(-0.7, 5, 58)  # values of E; a negative one stands for a h
 _REDDEST_AA = 33_000.0  # the end of Fitzpatrick's law
 
 
-@functools.cache
 def shelved(name: str) -> Curve:
     """A filter that speclite or sedpy is known to have."""
     curve = named_curve(name)
