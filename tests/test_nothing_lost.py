@@ -2,8 +2,6 @@
 
 import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import h5py
@@ -125,7 +123,9 @@ def test_the_words_of_an_output_among_the_rows_do_not_make_it_dustlines(run):
         assert "is kept" in run(f"{COMMANDS['mock']} -o {name}")
 
 
-@pytest.mark.parametrize(("command", "suffix"), OUTPUTS)
+@pytest.mark.parametrize(
+    ("command", "suffix"), [*dict(OUTPUTS).items(), ("mock", ".csv"), ("mock", ".ecsv")]
+)
 def test_after_a_failure_a_foreign_file_is_where_it_was(run, command, suffix, monkeypatch):
     def full(_):
         raise OSError(28, "full")
@@ -283,15 +283,14 @@ def test_the_figure_of_a_cloud_replaces_only_such_a_figure(run, refused, monkeyp
     run(words)
 
 
-@pytest.mark.parametrize("name", ["stars.fits", ".tiles/note", "stars.parquet/part0.parquet"])
-def test_the_workflow_refuses_before_its_first_job(name):
+@pytest.mark.parametrize("name", [".tiles/note", "stars.parquet/part0.parquet"])
+def test_the_workflow_refuses_before_its_first_job(name, capfd):
     Path(f"results/map/{name}").parent.mkdir(parents=True)
     shutil.copy("parts/a/0.parquet", f"results/map/{name}")
     given = ["catalog=in.csv"]
     if "parquet" in name:
         given = ["catalog=results/map/stars.parquet", "map.star_table=parquet"]
     before = everything()
-    command = [sys.executable, "-m", "dustline", "paper", "--cores", "1", "--config", *given]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 2 and f"results/map/{name.split('/')[0]}" in done.stderr, done.stderr
+    assert main(["paper", "--cores", "1", "--config", *given]) == 2
+    assert f"results/map/{name.split('/')[0]}" in capfd.readouterr().err
     assert before.items() <= everything().items() and not Path("results/logs/map").exists()

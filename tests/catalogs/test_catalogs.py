@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 from astropy.table import Table, vstack
-from hypothesis import given
-from hypothesis import strategies as st
 
 from dustline.catalogs.read import open_catalog
 from dustline.errors import InputError
@@ -22,11 +20,11 @@ def arcsec_from(catalog, sky):
     return SkyCoord(catalog.l, catalog.b, unit="deg", frame="galactic").separation(sky).arcsec.max()
 
 
-@given(
-    ra=st.floats(0, 359.99), dec=st.floats(-90, 90), sep=st.sampled_from([":", " ", "hms", "dms"])
-)
-def test_sexagesimal_agrees_with_astropy(ra, dec, sep, read):
-    sky = SkyCoord([ra], [dec], unit="deg")
+@pytest.mark.parametrize("sep", [":", " ", "hms", "dms"])
+def test_sexagesimal_agrees_with_astropy(sep, read):
+    rng = np.random.default_rng(0)
+    ra = [0, 359.99, 15, 1e-7, 180, *rng.uniform(0, 360, 100)]
+    sky = SkyCoord(ra, [-90, 90, -0.5, -1e-5, 0, *rng.uniform(-90, 90, 100)], unit="deg")
     table = at(
         RAJ2000=sky.ra.to_string("deg" if sep == "dms" else "hour", sep=sep, precision=5),
         DEJ2000=sky.dec.to_string("deg", sep=sep.replace("h", "d"), precision=4),
@@ -78,7 +76,7 @@ def test_masked_bands_are_not_non_detections(stars, read):
     assert catalog.n_bands.tolist() == [4] * 6 + [5] * 6
 
 
-def test_the_floor_and_saturation_spare_mocks(stars, read, setup):
+def test_the_floor_and_saturation_do_not_apply_to_mocks(stars, read, setup):
     stars["g"][1] = 13.0
     assert read(stars, error_floor=0.04).err[0, 0] == pytest.approx(0.05)
     with open_catalog(stars, *setup()) as source:

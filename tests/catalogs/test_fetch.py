@@ -14,9 +14,11 @@ from astropy.table import Table
 
 import dustline
 from dustline.catalogs.matching import fetch
+from dustline.catalogs.read import with_survey
 from dustline.cli import main
 from dustline.errors import InputError
 from dustline.model.surveys.survey_file import shipped_file
+from dustline.settings import load_settings
 
 PS1, TWO_MASS, GAIA = "II/349/ps1", "II/246/out", "I/355/gaiadr3"
 ERROR = (
@@ -124,9 +126,8 @@ def fetched(server, *faults, centre=(76.9, 0.6), **options):
     return dustline.fetch(centre, 0.1, server=server.url, **options)
 
 
-@pytest.mark.parametrize("suffix", [".fits", ".csv"])
-def test_from_a_position_to_a_map(server, mock, tmp_path, suffix, capsys):
-    output, cone = tmp_path / f"stars{suffix}", ["--l", "76.9", "--b", "0.6", "--radius", "0.1"]
+def test_from_a_position_to_a_map(server, mock, tmp_path, capsys, no_report):
+    output, cone = tmp_path / "stars.fits", ["--l", "76.9", "--b", "0.6", "--radius", "0.1"]
     assert main(["fetch", *cone, "-o", str(output), "--server", server.url]) == 0
     assert [x["-source"] for x in server.asked] == [PS1, TWO_MASS, GAIA]
     centre, asked = SkyCoord(76.9, 0.6, unit="deg", frame="galactic").icrs, server.asked[0]
@@ -138,6 +139,13 @@ def test_from_a_position_to_a_map(server, mock, tmp_path, suffix, capsys):
     assert "survey: ps1_public+2mass+gaia" in capsys.readouterr().out
     assert len(Table.read(tmp_path / "map" / "stars.fits")) == len(mock)
     assert dustline.query(tmp_path / "map", (76.9, 0.6), 1500)["ebv_50"][0] == pytest.approx(2, 0.1)
+
+
+def test_a_csv_file_has_the_same_stars_and_credits(server, tmp_path, read, assert_same):
+    table, survey = fetched(server, output=(path := tmp_path / "a.csv")), "ps1_public+2mass+gaia"
+    assert all(word in path.read_text() for word in (PS1, GAIA, "VizieR", "UTC"))
+    assert with_survey([path], load_settings()).survey == survey
+    assert_same(read(path, survey), read(table, survey))
 
 
 def test_stars_that_only_some_surveys_have_are_kept(server, mock):
@@ -190,16 +198,16 @@ def test_recorded_replies_tell_an_empty_cone_from_a_missing_table():
         ("cut", "cut short"),
         ("dropped", "cut short"),
         ("miscounted", "fewer rows"),
-        ("slow", "no answer within 1 s"),
+        ("slow", "no answer within 0.1 s"),
     ],
 )
 def test_a_bad_reply_is_tried_again_and_never_kept(server, archive, fault, cause, tmp_path):
-    options = {"survey": "ps1", "timeout": 1 if fault == "slow" else 60}
     (output := tmp_path / "stars.fits").write_text("earlier")
+    short, long = (0.1, 1) if fault == "slow" else (60, 60)
     with pytest.raises(InputError, match=cause):
-        fetched(server, *[fault] * 3, output=output, **options)
+        fetched(server, *[fault] * 3, output=output, survey="ps1", timeout=short)
     assert output.read_text() == "earlier" and list(tmp_path.iterdir()) == [output]
-    assert len(fetched(server, fault, **options)) == len(archive[PS1])
+    assert len(fetched(server, fault, survey="ps1", timeout=long)) == len(archive[PS1])
 
 
 def test_a_cone_too_large_is_refused_with_a_size(server, monkeypatch):

@@ -57,6 +57,12 @@ def test_the_columns_choose_the_survey(stars, survey, caplog):
     assert f"survey: {survey}," in caplog.text and "WARNING" not in caplog.text
 
 
+@pytest.mark.parametrize(("last", "survey"), [(np.nan, "gaia"), (12.0, "2mass+gaia")])
+def test_an_empty_survey_is_left_out_whatever_the_number_of_chunks(last, survey, monkeypatch):
+    monkeypatch.setattr("dustline.catalogs.columns.find_survey.CHUNK_ROWS", 1)
+    assert chosen(table(GAIA, TWO_MASS, **{f"{x}_m": [np.nan, last] for x in "jhk"})) == survey
+
+
 def test_unclear_columns_are_tried_as_ps1(caplog):
     assert chosen(table(("gri", "{}mag", "e_{}mag"))) == "ps1"
     assert "ps1_public, ps1, sdss, des, lsst" in caplog.text

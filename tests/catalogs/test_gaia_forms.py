@@ -95,6 +95,7 @@ def test_a_colour_of_a_faint_bp_is_never_used(read, caplog):
     assert saved.status.tolist() == ["ok", "ok"] and np.isnan(saved.mag[1, 0])
 
 
+@pytest.mark.filterwarnings("ignore:no row is a usable star")
 @pytest.mark.parametrize(
     ("options", "status"),
     [({}, "ok"), ({"parallax": False}, "too_few_bands"), ({"preset": "paper"}, "too_few_bands")],
@@ -158,17 +159,20 @@ def test_g_and_a_colour_fit_real_stars_as_their_three_bands_do(berkeley_73):
 
 
 @pytest.mark.parametrize(
-    "name",
-    [
-        "fields/gaia_ber73.dat",
-        pytest.param(
-            "exports/vizier_m29_gaia.tsv",
-            marks=pytest.mark.xfail(strict=True, reason="a fifth have no RP or no usable parallax"),
-        ),
-    ],
+    ("name", "percent"), [("fields/gaia_ber73.dat", 87), ("exports/vizier_m29_gaia.tsv", 79)]
 )
-def test_most_of_a_deep_field_is_usable(name, data_dir):
-    assert np.mean(dustline.fit_stars(data_dir / name)["status"] == "ok") > 0.85
+def test_a_deep_field_loses_only_stars_with_no_usable_bp(name, percent, data_dir, read):
+    """The shares that docs/surveys.md gives. The second misses our aim of 85%."""
+    stars = read(data_dir / name, "gaia")
+    lost = stars[stars.status != "ok"]
+    assert round(100 - 100 * len(lost) / len(stars)) == percent
+    assert set(lost.status) == {"too_few_bands"} and np.isnan(lost.mag[:, 0]).all()
+    assert np.isnan(lost.mag[:, 1:].sum(axis=1) + lost.parallax).all()
+
+
+def test_faint_stars_without_bp_pass_the_evidence_cut(berkeley_73):
+    status = dustline.fit_stars(berkeley_73[berkeley_73["BPmag"] > 20.3][:300])["status"]
+    assert np.sum(status == "ok") > 100 and np.sum(status == "outlier") <= 3
 
 
 def test_no_moving_star_of_m29_is_a_galaxy(data_dir, read):

@@ -264,15 +264,15 @@ def test_the_share_by_chance_at_a_wide_radius(caplog):
     assert chance == pytest.approx(1 - np.exp(-300 * np.pi * (60 / 1800) ** 2), rel=0.15)
 
 
-def test_one_long_cell_does_not_swell_a_match(tmp_path):
-    ra, notes = np.linspace(10, 30, 50_000), ["x" * 20_000] + ["a"] * 49_999
+def test_one_long_cell_does_not_multiply_the_memory_of_a_match(tmp_path):
+    ra, notes = np.linspace(10, 30, 1000), ["x" * 500_000] + ["a"] * 999
     lines = (f"{x},1.5,{note}\n" for x, note in zip(ra, notes, strict=True))
     (path := tmp_path / "long.csv").write_text("ra,dec,note\n" + "".join(lines))
     tracemalloc.start()
     found = dustline.match([path, {"ra": ra, "dec": 0 * ra + 1.5}], tmp_path / "out.csv")
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert found["note"].tolist() == notes and most < 50_000 * 20_000 / 4
+    assert found["note"].tolist() == notes and most < 1000 * 500_000 / 4
 
 
 def test_times_and_sky_coordinates_come_back(dust, tmp_path):

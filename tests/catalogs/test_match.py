@@ -5,12 +5,12 @@ import pytest
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
-from hypothesis import given
-from hypothesis import strategies as st
 
 import dustline
+from dustline.catalogs.read import with_survey
 from dustline.cli import main
 from dustline.errors import InputError
+from dustline.settings import load_settings
 
 
 def at(east_arcsec, **columns):
@@ -34,7 +34,7 @@ def test_every_row_stays_and_a_source_goes_to_its_nearest_row():
     assert dustline.match([first, other], radius=2 * u.arcsec)["word_2"][2] == "z"
 
 
-@given(st.integers(0, 1000), st.floats(1, 30))
+@pytest.mark.parametrize(("seed", "radius"), list(enumerate([3, 10, 20, 30, 100])))
 def test_against_all_the_separations(seed, radius):
     first, other = scattered(60, seed), scattered(80, seed + 1)
     a, b = (SkyCoord(x["ra"], x["dec"], unit="deg") for x in (first, other))
@@ -76,11 +76,17 @@ def test_an_offset_gives_a_warning(offset, caplog):
         )
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".ecsv", ".fits"])
-@pytest.mark.parametrize("order", [[0, 1, 2], [2, 1, 0]])
-def test_the_output_is_read_with_no_option(suffix, order, tmp_path, read):
+@pytest.fixture(scope="module")
+def mock():
     mock = dustline.make_mock((90, 10), 400, survey="ps1+2mass+gaia", radius=0.5)
-    mock = mock[(mock["g"] > 14) & (mock["i"] > 14) & np.isfinite(mock["J"] + mock["G"])][:20]
+    return mock[(mock["g"] > 14) & (mock["i"] > 14) & np.isfinite(mock["J"] + mock["G"])][:20]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "order"),
+    [(".csv", [0, 1, 2]), (".csv", [2, 1, 0]), (".ecsv", [1, 2, 0]), (".fits", [2, 0, 1])],
+)
+def test_the_output_is_read_with_no_option(suffix, order, mock, tmp_path, read):
     sky, parts = SkyCoord(mock["l"], mock["b"], unit="deg", frame="galactic").icrs, []
     for bands in ("grizy", ["J", "H", "Ks"], ["G", "BP", "RP"]):
         parts.append(Table({"RAJ2000": sky.ra.deg, "DEJ2000": sky.dec.deg}))
@@ -92,7 +98,7 @@ def test_the_output_is_read_with_no_option(suffix, order, tmp_path, read):
         parts[k][:: 1 if k == order[0] else -1].write(path)
     assert main(["match", *map(str, files), "-o", str(output := tmp_path / f"all{suffix}")]) == 0
     survey = "ps1_public+2mass+gaia"
-    assert dustline.fit_stars(output)["n_bands"].tolist() == read(output, survey).n_bands.tolist()
+    assert with_survey([output], load_settings()).survey == survey
     catalog = read(output, survey)
     np.testing.assert_allclose(catalog.mag[:, [0, 5, 9]], mock["g", "J", "G"].to_pandas())
     np.testing.assert_allclose(catalog.parallax, 1.017)

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import Table
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dustline
@@ -23,22 +21,30 @@ IN_MAGNITUDES = [name for name in INSTRUMENTS if name != "euclid"]
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows are")
 
 
-@st.composite
-def archive_table(draw, survey):
-    """Its stars under one of the namings of the survey's own archives, and their magnitudes."""
-    file = shipped_file(survey)
-    entries = [
-        x for x in file["columns"]["photometry"] if "err" in x and "index" not in x["value"][0]
+def namings(survey):
+    """The survey file's entries that name magnitudes and errors as only its own archives do."""
+    return [
+        entry
+        for entry in shipped_file(survey)["columns"]["photometry"]
+        if "err" in entry
+        and "index" not in entry["value"][0]
+        and not entry.keys() & {"unit", "zero_points", "spelled", "warning"}
+        and not (entry.get("generic") and survey in (*GRI_SURVEYS, "ukidss"))
     ]
-    entries = [x for x in entries if not x.keys() & {"unit", "zero_points", "spelled", "warning"}]
-    entry = draw(
-        st.sampled_from(
-            [x for x in entries if survey not in (*GRI_SURVEYS, "ukidss") or not x.get("generic")]
-        )
-    )
-    ra, dec = draw(st.sampled_from([("ra", "dec"), ("RAJ2000", "DEJ2000")]))
+
+
+# Every naming of every survey is in one of these matches, and no survey is twice in any.
+MATCHES = [[] for _ in range(9)]
+for n, pair in enumerate((survey, x) for survey in IN_MAGNITUDES for x in namings(survey)):
+    MATCHES[n % len(MATCHES)].append(pair)
+
+
+def archive_table(survey, entry, variety):
+    """Stars under one naming, and their magnitudes. `variety` picks the other columns' names."""
+    file = shipped_file(survey)
+    ra, dec = [("ra", "dec"), ("RAJ2000", "DEJ2000")][variety % 2]
     stars = Table({ra: 305.41 + np.arange(ROWS) / 100, dec: np.full(ROWS, 54.57)})
-    stars[draw(st.sampled_from(["id", "objID", "name"]))] = [f"{survey}{k}" for k in range(ROWS)]
+    stars[["id", "objID", "name"][variety % 3]] = [f"{survey}{k}" for k in range(ROWS)]
     mags = {}
     for k, band in enumerate(file["bands"]):
         mag = {"G": 15.7, "BP": 16.03, "RP": 15.2}.get(
@@ -48,8 +54,8 @@ def archive_table(draw, survey):
         stars[entry["value"][0].format(band=band)] = mags[band]
         stars[entry["err"][0].format(band=band)] = 0.02
     if survey == "gaia":
-        unit = draw(st.sampled_from([u.mas, u.arcsec]))
-        value, err = draw(st.sampled_from([("parallax", "parallax_error"), ("Plx", "e_Plx")]))
+        unit = [u.mas, u.arcsec][variety % 2]
+        value, err = ("Plx", "e_Plx") if entry.get("generic") else ("parallax", "parallax_error")
         stars[value], stars[err] = (
             ((1.0 + np.arange(ROWS)) * u.mas).to(unit),
             (0.1 * u.mas).to(unit),
@@ -57,19 +63,12 @@ def archive_table(draw, survey):
     return stars, mags
 
 
-@settings(max_examples=40, phases=[Phase.generate])  # shrinking takes minutes
-@given(
-    st.data(),
-    st.lists(st.sampled_from(IN_MAGNITUDES), min_size=2, max_size=4, unique=True),
-    st.sampled_from([".csv", ".ecsv", ".fits"]),
-    st.booleans(),
-)
-def test_every_command_reads_a_match_in_full(tmp_path_factory, data, surveys, suffix, as_fetch):
-    tables, mags = zip(*(data.draw(archive_table(name)) for name in surveys), strict=True)
-    path, inputs = (
-        tmp_path_factory.mktemp("match") / f"all{suffix}",
-        [tables[0], *(x[::-1] for x in tables[1:])],
-    )
+@pytest.mark.parametrize("n", range(len(MATCHES)))
+def test_every_command_reads_a_match_in_full(n, tmp_path):
+    pairs = MATCHES[n][:: -1 if n % 2 else 1]
+    surveys, suffix, as_fetch = [x for x, _ in pairs], [".csv", ".ecsv", ".fits"][n % 3], n > 4
+    tables, mags = zip(*(archive_table(*x, n + k) for k, x in enumerate(pairs)), strict=True)
+    path, inputs = tmp_path / f"all{suffix}", [tables[0], *(x[::-1] for x in tables[1:])]
     if as_fetch and suffix != ".csv":
         match_sources([read_source(x, {}) for x in inputs], 1.0, union=True).write(path)
     else:
@@ -82,9 +81,8 @@ def test_every_command_reads_a_match_in_full(tmp_path_factory, data, surveys, su
     parts = [name.removesuffix("_public") for name in chosen.survey.split("+")]
     assert sorted(parts) == sorted(surveys)
     assert_allclose(stars.mag.T, [mag for name in parts for mag in by_name[name].values()])
-    assert stars.id.tolist() == [f"{surveys[0]}{k}" for k in range(ROWS)] and set(stars.status) == {
-        "ok"
-    }
+    assert stars.id.tolist() == [f"{surveys[0]}{k}" for k in range(ROWS)]
+    assert set(stars.status) == {"ok"}
     if "gaia" in surveys:
         assert_allclose(stars.parallax, 1.017 + np.arange(ROWS))
         found = dustline.query_catalog(MAP, path)

@@ -23,7 +23,9 @@ def test_ids_and_numbers_come_back(suffix, ids, tmp_path):
 
 
 @pytest.mark.parametrize("ids", [np.array([b"a", b"bcd"] * 3), 2**63 + np.arange(6, dtype="u8")])
-def test_a_streamed_fits_table_is_the_whole_one(ids, tmp_path):
+@pytest.mark.parametrize("block_bytes", [1, 10**6])
+def test_a_streamed_fits_table_is_the_whole_one(ids, block_bytes, tmp_path, monkeypatch):
+    monkeypatch.setattr("dustline.catalogs.write._BLOCK_BYTES", block_bytes)
     table = Table({"id": ids, "mu": np.arange(6) / 3, "flag": [True, False] * 3})
     table.meta["comments"] = ["a remark"]
     table.write(tmp_path / "whole.fits")

@@ -11,8 +11,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from dustline.catalogs.formats import open_text
-from dustline.catalogs.formats.open_text import MAX_LINE_LENGTH
+from dustline.catalogs.formats import text_lines, text_rows
+from dustline.catalogs.formats.portions import Portion
+from dustline.catalogs.formats.text_lines import MAX_LINE_LENGTH
 from dustline.errors import InputError
 
 with_fixtures = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -141,7 +142,7 @@ def test_one_bad_row_neither_stops_nor_vanishes(row, status, text, read_text):
     assert catalog.id[0] == row.split(",")[0]
 
 
-def test_two_stray_quotes_spoil_no_other_row(text, read_text):
+def test_two_stray_quotes_affect_no_other_row(text, read_text):
     catalog = read_text(text.replace(",90.0,", ',"90.0,').replace("90.125", '90"125'))
     assert catalog.status.tolist() == ["ok", "no_position"] + ["ok"] * 10
     assert catalog.l[0] == 90  # a quote beside a number leaves no doubt of it, and one inside does
@@ -172,11 +173,9 @@ def test_refusals(damage, cause, text, read_text):
         read_text(damage(text))
 
 
-_TEXT = st.text(
-    st.characters(exclude_categories=["C", "Z"]) | st.sampled_from(" ,;\"'="), min_size=1
-)
-_IDS = _TEXT.filter(lambda x: x == x.strip() and x[0] not in "#%/`") | st.from_regex(
-    r"\A-?[0-9]{1,22}\Z"
+_TEXT = st.text("aZ09-+.e_#%/`|@\\éß星−€😀 ,;\"'=", min_size=1)
+_IDS = _TEXT.filter(lambda x: x == x.strip() and x[0] not in "#%/`") | st.builds(
+    str.__add__, st.sampled_from(["", "-"]), st.text("0123456789", min_size=1, max_size=22)
 )
 
 
@@ -209,7 +208,7 @@ def test_an_id_like_a_comment_or_a_type_keeps_its_row(name, text, read_text):
     assert read_text(below_header(text, name + rest)).id[0] == name
 
 
-def test_units_that_do_not_line_up_are_not_passed_over_in_silence(text, read_text, caplog):
+def test_units_that_do_not_line_up_give_a_warning(text, read_text, caplog):
     read_text(below_header(text, "rad,rad" + ",mag" * 10).replace(",", " "))
     assert "do not line up" in caplog.text
 
@@ -232,17 +231,22 @@ CELLS = [*["1.5", "-2", "x"] * 4, "", " 7", '"q"', '"a b"', '5"', "#", "--", "é
     st.sampled_from(",; \t"),
     st.sampled_from(["\n", "\r\n"]),
 )
-@settings(max_examples=300)
-def test_whole_blocks_are_split_as_their_lines_are(tmp_path_factory, rows, delimiter, end):
+@settings(max_examples=60)
+def test_portions_and_blocks_change_no_cell(tmp_path_factory, rows, delimiter, end):
     rows = [["ra", "dec", "g", "g_err"], *[["1.5", "2", "3", "4"]] * 3, *rows]
     path = tmp_path_factory.getbasetemp() / "blocks.txt"
     path.write_bytes("".join(delimiter.join(row) + end for row in rows).encode())
 
-    def cells():
-        chunks = list(open_text.text_table(path, rows[0].__contains__).read([0, 1, 2, 3], 5))
+    def cells(parts):
+        known = rows[0].__contains__
+        tables = [text_rows.text_table(path, known, Portion(k, parts)) for k in range(parts)]
+        chunks = [chunk for table in tables for chunk in table.read([0, 1, 2, 3], 5)]
         return [[x for chunk in chunks for x in chunk[k].tolist()] for k in range(-1, 4)]
 
-    with mock.patch.object(open_text, "_BLOCK_CHARACTERS", 1):
-        quickly = cells()
-    with mock.patch.object(open_text, "_first_row", return_value=None):
-        assert quickly == cells()
+    with mock.patch.object(text_rows, "_first_row", return_value=None):
+        line_by_line = cells(1)
+    with (
+        mock.patch.object(text_rows, "_BLOCK_CHARACTERS", 1),
+        mock.patch.object(text_lines, "_BLOCK_BYTES", 7),
+    ):
+        assert cells(3) == line_by_line

@@ -241,14 +241,21 @@ def _naming(
     all_capitals: bool = False,
 ) -> _Naming:
     """Look for the bands `members` under one entry's names, with or without the survey's tag."""
-    found, kinds, capitals = {}, {}, []
+    found: dict[int, list[list[Column]]] = {k: [[], [], [], []] for k in members}
+    kinds, capitals = dict.fromkeys(members, "err"), []
+    # A band that the user names, or that comes from a colour, may still take this entry's errors.
+    has_other_source = header.named or "colours" in header.vocabulary.file["columns"]
+
+    def candidates(key: str, k: int) -> tuple[list[Column], bool]:
+        return _candidates(header, entry, key, k, tagged, all_capitals)
+
     for k in members:
-        (values, upper), (limits, _), (fluxes, _) = (
-            _candidates(header, entry, key, k, tagged, all_capitals)
-            for key in ("value", "lim", "flux")
-        )
+        values, upper = candidates("value", k)
+        if not (values or has_other_source):
+            continue
+        limits, fluxes = candidates("lim", k)[0], candidates("flux", k)[0]
         for kind in _ERROR_KINDS if fluxes else _ERROR_KINDS[:-1]:
-            errors, upper_errors = _candidates(header, entry, kind, k, tagged, all_capitals)
+            errors, upper_errors = candidates(kind, k)
             if errors:
                 break
         kinds[k] = kind

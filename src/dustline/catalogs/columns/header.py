@@ -54,11 +54,12 @@ class Header:
             self.columns += [Column(f"{name}[{k}]", place, k, unit) for k in elements]
             if not width:
                 self.columns.append(Column(name, place, None, unit))
-        self._by_stem = defaultdict(list)
+        self._by_stem: dict[str, list[Match]] = defaultdict(list)
+        self._lengths: dict[str, list[Match]] = defaultdict(list)  # those in pc or kpc
         for column in self.columns:
-            is_length = known_unit(column.unit) in (u.pc, u.kpc)
+            index = self._lengths if known_unit(column.unit) in (u.pc, u.kpc) else self._by_stem
             for rank, stem, affix in stems(column.name, vocabulary.tags):
-                self._by_stem[stem.lower(), is_length].append(Match(rank, column, stem, affix))
+                index[stem.lower()].append(Match(rank, column, stem, affix))
 
         # A survey file's `named` columns are optional, and its mocks always have the plain names.
         self.is_mock = bool(self.exactly("true_mu"))
@@ -70,8 +71,9 @@ class Header:
 
     def matches(self, name: str, lengths: bool = False) -> list[Match]:
         """The columns of this name. Those in pc or kpc need `lengths`, so z_kpc is not a band."""
-        found = (self._by_stem.get((squeeze(name).lower(), x), []) for x in {False, lengths})
-        return [match for each in found for match in each if match.column not in self.taken]
+        stem = squeeze(name).lower()
+        found = self._by_stem.get(stem, []) + (self._lengths.get(stem, []) if lengths else [])
+        return [match for match in found if match.column not in self.taken]
 
     def ranked(self, names: str | list[str], affix: str = "") -> list[Match]:
         """The matches of any of `names`, best first: those with `affix`, and then the bare ones."""
