@@ -224,7 +224,9 @@ def summarise_region(
     summary = region.summary
     for cloud in summary["clouds"]:
         triples = (f"{k}: {' '.join(f'{x:g}' for x in v)}" for k, v in [*cloud.items()][:-1])
-        log.info(f"a cloud with {'; '.join(triples)}{'; not reliable' * (not cloud['reliable'])}")
+        log.info(
+            f"a cloud with {'; '.join(triples)}{'' if cloud['reliable'] else '; not reliable'}"
+        )
     ratio = f"masses are for {summary['hydrogen_per_a_v']:g} hydrogen atoms per cm2 and mag of A_V"
     log.info(ratio if summary["clouds"] else "no significant cloud has a well-known distance")
     _report(summary, paths, lambda: draw(region))

@@ -63,19 +63,18 @@ def copied(tables: Sequence[RawTable], typed: bool = True) -> tuple[list[Heading
 
 
 def side_by_side(left: Iterable[Block], right: Iterable[Block]) -> Iterator[Block]:
-    """Blocks with the columns of both tables, which have the same rows but may be cut unalike."""
-    right, rest = iter(right), None
-    for block in left:
-        while len(block[0]) and (rest := rest if rest and len(rest[0]) else next(right, None)):
-            n = min(len(block[0]), len(rest[0]))
-            yield [cells[:n] for cells in (*block, *rest)]
-            block, rest = ([cells[n:] for cells in each] for each in (block, rest))
-        if len(block[0]):
-            break
-    else:
-        if not ((rest and len(rest[0])) or next(right, None)):
-            return
-    raise InputError("it changed while it was read: run again once it is whole")
+    """Blocks with the columns of both tables, which have the same rows in other block sizes."""
+    sources = [(block for block in each if len(block[0])) for each in (left, right)]
+    first, second = (next(source, None) for source in sources)
+    while first and second:
+        n = min(len(first[0]), len(second[0]))
+        yield [cells[:n] for cells in (*first, *second)]
+        first, second = (
+            [cells[n:] for cells in block] if len(block[0]) > n else next(source, None)
+            for block, source in zip((first, second), sources, strict=True)
+        )
+    if first or second:
+        raise InputError("it changed while it was read: run again once it is whole")
 
 
 def kept(

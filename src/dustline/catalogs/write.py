@@ -189,9 +189,10 @@ def _quoted(text: pa.StringArray) -> pa.StringArray:
 
 
 def _lines(columns: list[pa.StringArray]) -> bytes:
+    """The rows of these columns as lines of comma-separated text."""
     lines = pc.binary_join_element_wise(*columns, ",")
     whole = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
-    return whole[0].as_buffer().to_pybytes() + b"\n" * bool(len(lines))
+    return whole[0].as_buffer().to_pybytes() + b"\n" if len(lines) else b""
 
 
 def _fits(output: Output, path: Path) -> None:

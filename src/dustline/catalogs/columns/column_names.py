@@ -24,7 +24,7 @@ def as_list(names: str | list[str]) -> list[str]:
 @functools.lru_cache(maxsize=4096)
 def squeeze(name: str) -> str:
     """The name without punctuation. It keeps [2], and VizieR's leading underscore: _r is not r."""
-    return "_" * name.startswith("_") + re.sub(r"[^\w\[\]]|_", "", name)
+    return ("_" if name.startswith("_") else "") + re.sub(r"[^\w\[\]]|_", "", name)
 
 
 class Rank(IntEnum):
@@ -99,7 +99,7 @@ class Vocabulary:
         tags = [
             x for each in (file, *others) for x in (each["name"], *each["columns"].get("tags", []))
         ]
-        self.tags = _tag_pattern(frozenset(tags + common["tags"] * of_any_survey))
+        self.tags = _tag_pattern(frozenset(tags + common["tags"] if of_any_survey else tags))
 
     @functools.cached_property
     def _words(self) -> set[str]:

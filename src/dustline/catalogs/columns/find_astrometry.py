@@ -69,7 +69,8 @@ def find_positions(table: RawTable, header: Header) -> list[Position]:
             continue
         if lat.name == "B" and header.first(["B_err", "e_B"]) and "b" not in header.named:
             continue  # it has an error, so it is the magnitude B
-        of_lon = header.unit(lon, [u.deg], *["ra_unit"] * ("ra" in keys), "position_unit")
+        unit_keys = ["ra_unit", "position_unit"] if "ra" in keys else ["position_unit"]
+        of_lon = header.unit(lon, [u.deg], *unit_keys)
         of_lat = header.unit(lat, [u.deg], "position_unit")
         stated = of_lon or (u.rad if of_lat == u.rad else None)
         units = [

@@ -130,7 +130,7 @@ def _band(header: Header, naming: _Naming, k: int, value: Column, is_only: bool)
     elif err and kind == "flux_err":
         err, kind = derived(err.name, formulas.from_flux_error, fluxes[0], err), "err"
     may_be_flux = not value.formula and ("unit" in entry or is_named or is_only)
-    stated = header.unit(value, [u.mag, u.Jy], *["flux_unit"] * may_be_flux)
+    stated = header.unit(value, [u.mag, u.Jy], *(["flux_unit"] if may_be_flux else []))
     like = entry or _flux_units(value, header.vocabulary.lists["photometry"])
     units = [stated] if stated else listed_units(like, u.mag, u.Jy)
     deeper = entry.get("deeper", 0.0)

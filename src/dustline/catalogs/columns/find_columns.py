@@ -89,7 +89,7 @@ def find_layout(table: RawTable, survey: Survey, settings: Settings, need: Need)
         has_bands = need != "photometry" or any(
             find_bands(x).bands for x in _parts(table, survey, settings)
         )
-        nor = f", nor of {survey.name} magnitudes ({', '.join(survey.bands)})" * (not has_bands)
+        nor = "" if has_bands else f", nor of {survey.name} magnitudes ({', '.join(survey.bands)})"
         raise InputError(
             f"no columns of positions (l and b, or ra and dec){nor}; "
             f"{header.listing(['ra', 'de', 'dec', 'l', 'b'])}. "
@@ -98,17 +98,18 @@ def find_layout(table: RawTable, survey: Survey, settings: Settings, need: Need)
     parallax = astrometry.find_parallax(header)
     affix = parallax.affix if parallax else ""
     needs_id = need == "photometry" or len(positions[0].units) > 1  # PS1's id gives the unit of RA
+    own_header = Header(table.fields, Vocabulary(survey.file, settings.columns))
     layout = Layout(
-        survey,
-        settings,
-        need,
-        _id(Header(table.fields, Vocabulary(survey.file, settings.columns))) if needs_id else None,
-        positions,
-        None if need == "motions" or header.named.get("distance") else parallax,
-        None if need == "distances" else astrometry.find_gaia(table, header, affix),
-        [] if need == "distances" else astrometry.find_motions(header, affix),
-        astrometry.find_distances(header) if need == "distances" else [],
-        header.first(["ref_epoch", "epoch"]) if need == "motions" else None,
+        survey=survey,
+        settings=settings,
+        need=need,
+        id=_id(own_header) if needs_id else None,
+        positions=positions,
+        parallax=None if need == "motions" or header.named.get("distance") else parallax,
+        gaia=None if need == "distances" else astrometry.find_gaia(table, header, affix),
+        motions=[] if need == "distances" else astrometry.find_motions(header, affix),
+        distances=astrometry.find_distances(header) if need == "distances" else [],
+        epoch=header.first(["ref_epoch", "epoch"]) if need == "motions" else None,
         mock=header.is_mock,
     )
     if need == "distances" and not (layout.distances or layout.parallax):

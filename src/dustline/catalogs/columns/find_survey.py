@@ -45,7 +45,7 @@ def surveys_of(table: RawTable, settings: Settings, source: str) -> list[str]:
         ]
         return [own, *(x for x in tagged if not filters_of(shipped_file(x)) & filters)]
     if candidates and not {PUBLIC, *GRI_SURVEYS} & set(surveys):
-        names = ", ".join([PUBLIC] * (DEFAULT in candidates) + candidates)
+        names = ", ".join([PUBLIC, *candidates] if DEFAULT in candidates else candidates)
         log.warning(
             f"{source}: its columns do not tell whether it is {names} or another survey: "
             f"trying {DEFAULT}; choose with --survey"
@@ -73,6 +73,18 @@ def instruments_of(table: RawTable, named: dict[str, Any]) -> Instruments:
         name: x for name, x in usable.items() if len(x.bands) > 2
     }
     nearest = max(usable, key=lambda x: (len(usable[x].bands), usable[x].evidence), default="")
+    clear, doubted = _judge(usable, named)
+    surveys = [name for name in INSTRUMENTS if name in clear]
+    if DEFAULT in clear and (clear[DEFAULT].evidence.marked or clear[DEFAULT].evidence.spelling):
+        surveys[0] = PUBLIC
+    candidates = [name for name in GRI_SURVEYS if name in doubted]
+    return Instruments(surveys, candidates, nearest)
+
+
+def _judge(
+    usable: dict[str, FoundBands], named: dict[str, Any]
+) -> tuple[dict[str, FoundBands], list[str]]:
+    """The surveys that clearly own their columns, and those that tie for the same columns."""
     clear: dict[str, FoundBands] = {}
     taken: set[Column] = set()
     doubted: list[str] = []
@@ -93,11 +105,7 @@ def instruments_of(table: RawTable, named: dict[str, Any]) -> Instruments:
         elif len(each.bands) > 1:
             doubted += tied
         taken |= each.columns
-    surveys = [name for name in INSTRUMENTS if name in clear]
-    if DEFAULT in clear and (clear[DEFAULT].evidence.marked or clear[DEFAULT].evidence.spelling):
-        surveys[0] = PUBLIC
-    candidates = [name for name in GRI_SURVEYS if name in doubted]
-    return Instruments(surveys, candidates, nearest)
+    return clear, doubted
 
 
 def is_photometry(found: FoundBands) -> bool:

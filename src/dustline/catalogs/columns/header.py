@@ -121,7 +121,7 @@ class Header:
         near = [name for name in names if like and alike.search(name)]
         if len(names) > 12 and near:
             return f"the nearest of its {len(names)} columns are {', '.join(near[:12])}"
-        return f"its columns are {', '.join(names[:12])}{', ...' * (len(names) > 12)}"
+        return f"its columns are {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
 
     def _named(self, key: str, name: Any) -> Column | None:
         if name is None:

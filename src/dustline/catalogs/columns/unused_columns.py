@@ -24,7 +24,9 @@ def unused_photometry(table: RawTable, survey: Survey, parts: list[FoundBands]) 
     used |= {x for part in parts for x in part.columns}
     lacking = {band: x.name for part in parts for band, x in part.without_errors.items()}
     names, errors = list(lacking.values()), ", ".join(f"{band}_err" for band in lacking)
-    remedies = [f"name their errors ({errors}) with --set columns.KEY=NAME"] * bool(names)
+    remedies = [f"name their errors ({errors}) with --set columns.KEY=NAME"] if names else []
+
+    # Columns that a shipped survey would read, if it were asked for.
     filters = {
         part["bands"][list(part["bands"])[k]].get("filter")
         for part, found in zip(survey.parts, parts, strict=True)
@@ -46,16 +48,20 @@ def unused_photometry(table: RawTable, survey: Survey, parts: list[FoundBands]) 
         if (is_clear or is_rival) and not each.columns & used:
             used |= each.columns
             names += [x.name for x in sorted(each.columns, key=lambda x: x.place)]
-            joined = f"{survey.name}+" * (bool(filters) and not is_rival)
+            joined = f"{survey.name}+" if filters and not is_rival else ""
             remedies.append(f"if they are {name}'s, give --survey {joined}{name}")
             in_use.add(name)
+
+    # Columns that it would read but for a prefix or suffix.
     common = (x for x in INSTRUMENTS if x not in RARER)
     for name in [x for x in common if not in_use & set(GRI_SURVEYS if x in GRI_SURVEYS else [x])]:
         if alike := [x for x in _named_like(table, name, used) if x not in names]:
             names += alike
             remedies.append(f"give {name} in --survey and name them with --set columns.BAND=NAME")
-    listed = ", ".join(names[:16]) + ", ..." * (len(names) > 16)
-    return f"{listed} look like photometry but are not used: {'; '.join(remedies)}" * bool(names)
+    if not names:
+        return ""
+    listed = ", ".join(names if len(names) <= 16 else [*names[:16], "..."])
+    return f"{listed} look like photometry but are not used: {'; '.join(remedies)}"
 
 
 def _named_like(table: RawTable, survey: str, used: set[Column]) -> list[str]:

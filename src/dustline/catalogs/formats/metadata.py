@@ -40,7 +40,9 @@ def sky_frame(name: str, equinox: Any, date: Any = None) -> tuple[str, ...]:
     def text(time: Any) -> str:
         if isinstance(time, Time):
             return f"J{np.mean(time.jyear):.6f}"
-        return "" if time is None else calendar * str(time)[:1].isdigit() + str(time)
+        if time is None:
+            return ""
+        return calendar + str(time) if str(time)[:1].isdigit() else str(time)
 
     is_icrs = name in ("icrs", "gcrs", "hcrs", "galactic")  # the first three agree within 21″
     is_j2000 = name == "fk5" and re.fullmatch(r"(J2000\.?0*)?", text(equinox))

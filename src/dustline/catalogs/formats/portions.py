@@ -60,12 +60,12 @@ def folder_files(folder: Path, region: Sequence[float] | None = None) -> list[Pa
     root = root / "dataset" if (root / "dataset").is_dir() else root
     # In a HATS catalogue, the suffix "/" makes each partition a folder of files.
     suffix = hats_properties(folder).get("hats_npix_suffix", ".parquet")
-    own = re.escape(suffix) + r"[^/]+" * (suffix == "/")
+    own = "/[^/]+" if suffix == "/" else re.escape(suffix)
     is_table = re.compile(rf"(?i)(\.parquet|\.parq|\.pq|Npix=\d+{own})$")
     files = []
     for parent, folders, names in os.walk(root):
         # A map that was written into the folder is no part of it.
-        hidden = ["stars.parquet"] * ("map.h5" in names)
+        hidden = ["stars.parquet"] if "map.h5" in names else []
         folders[:] = [x for x in folders if x[0] != "." and x not in hidden]
         paths = [Path(parent, name) for name in names if name[0] not in "._"]
         files += [path for path in paths if is_table.search(path.as_posix())]

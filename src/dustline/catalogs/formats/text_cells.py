@@ -58,7 +58,7 @@ def quote_empty_cells(width: int, line: str) -> str:
     cells = split_at_single_spaces(line)
     if len(cells) != width or all(cells) or not any(cells) or COMMENT.match(line):
         return line
-    return " ".join(cell or '""' for cell in cells) + "\n" * line.endswith("\n")
+    return " ".join(cell or '""' for cell in cells) + ("\n" if line.endswith("\n") else "")
 
 
 def quote_by_position(spans: list[tuple[int, int]], line: str) -> str:

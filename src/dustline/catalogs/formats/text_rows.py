@@ -95,7 +95,9 @@ def _records(source: Iterator[str], delimiter: str, width: int) -> Iterator[Reco
 
     A quoted cell may span up to 50 lines. A quote that is never closed affects only its own line.
     """
-    gap, bare = rf"{delimiter}\n" + r"\t" * (delimiter == " "), r"[ !#-~\t\n]*+"
+    # Quotes do not matter if each pair is around a whole cell that has no delimiter or space in it.
+    gap = r" \t\n" if delimiter == " " else rf"{delimiter}\n"
+    bare = r"[ !#-~\t\n]*+"  # ASCII text without quotes
     needless_quotes = re.compile(rf'{bare}(?:(?<![^{gap}])"[^"{gap}\s]++"(?![^{gap}]){bare})*')
     ahead: list[str] = []
     while line := ahead.pop(0) if ahead else next(source, ""):

@@ -42,7 +42,9 @@ def read_source(source: Any, named: dict[str, Any], epoch: float | None = None) 
         columns = {x: concatenate(parts) for x, *parts in zip(headings, *blocks, strict=True)}
         recorded = recorded_survey(table, catalog.label)
         surveys = recorded.split("+") if recorded else instruments_of(table, {}).surveys
-    surveys = [name.removesuffix("_public") for name in surveys] or ["gaia"] * bool(layout.gaia)
+    surveys = [name.removesuffix("_public") for name in surveys]
+    if not surveys and layout.gaia:  # its astrometry, without its photometry
+        surveys = ["gaia"]
     l, b = np.hstack([astrometry.galactic(x, choices)[:2] for x in chunks])
     motion = np.hstack([astrometry.motions(x, layout)[0] for x in chunks])
     years = [x.numbers[layout.epoch] for x in chunks if layout.epoch]
@@ -88,7 +90,7 @@ def match_sources(sources: Sequence[Source], radius_arcsec: float, union: bool =
         sky, other, rows, arcsec, note = pair_up(sky, sources[n].sky, radius_arcsec)
         log.info(note)
         comments.append(note)
-        alone = np.setdiff1d(np.arange(len(other.direction) * union), rows)
+        alone = np.setdiff1d(np.arange(len(other.direction) if union else 0), rows)
         sky, pairs[n] = sky.with_stars_of(other, rows, alone), (np.append(rows, alone), arcsec)
 
     columns, size = {} if union else dict(sources[0].columns), len(sky.direction)

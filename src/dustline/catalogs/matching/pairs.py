@@ -41,6 +41,11 @@ class Sky:
         motion = np.sum(mas[..., None] * _east_and_north(direction), axis=0) * u.mas.to(u.rad)
         return cls(label, direction, np.nan_to_num(motion), epoch)
 
+    @property
+    def placed(self) -> np.ndarray:
+        """The indices of the stars that have a position."""
+        return np.flatnonzero(np.isfinite(self.direction[:, 0]))
+
     def at(self, epoch: float | None) -> np.ndarray:
         """The directions at an epoch. If either epoch is unknown, the stars do not move."""
         moved = self.direction + self.motion * (epoch - self.epoch if epoch and self.epoch else 0)
@@ -66,35 +71,12 @@ def pair_up(
     Returns both catalogues with any guessed epochs, each row's source or -1, the separations in
     arcsec, and a line for the log.
     """
-    mine, known = (np.flatnonzero(np.isfinite(x.direction[:, 0])) for x in (sky, other))
-    some = slice(None, None, len(mine) // _SAMPLE + 1)
-    moving = [x.motion.any(axis=1).mean() for x in (sky, other)]
-
-    def at_one_epoch(sky: Sky, other: Sky) -> tuple[float | None, np.ndarray, KDTree]:
-        """Move the catalogue that has more proper motions to the epoch of the other."""
-        epoch = (sky if moving[1] >= moving[0] else other).epoch
-        return epoch, sky.at(epoch)[mine], KDTree(other.at(epoch)[known])
-
-    def misfit(pair: tuple[Sky, Sky]) -> float:
-        _, ours, tree = at_one_epoch(*pair)
-        return np.minimum(tree.query(ours[some])[0] / _ARCSEC, radius_arcsec).sum()
-
-    if any(moving) and (unknown := [x.label for x in (sky, other) if not x.epoch]):
-        tries = [
-            (replace(sky, epoch=x), replace(other, epoch=y))
-            for x in ([sky.epoch] if sky.epoch else _USUAL_EPOCHS)
-            for y in ([other.epoch] if other.epoch else _USUAL_EPOCHS)
-        ]
-        guessed = min(tries, key=misfit)
-        years = [
-            f"{x.epoch:g}" for x, was in zip(guessed, (sky, other), strict=True) if not was.epoch
-        ]
-        log.warning(
-            f"{' and '.join(unknown)}: the epoch is guessed as {' and '.join(years)}; "
-            "give --epoch, with a year or auto for each catalogue"
-        )
-        sky, other = guessed
-    epoch, ours, tree = at_one_epoch(sky, other)
+    moving = any(x.motion.any() for x in (sky, other))
+    if moving and not (sky.epoch and other.epoch):
+        sky, other = _with_guessed_epochs(sky, other, radius_arcsec)
+    mine, known = sky.placed, other.placed
+    epoch, ours, tree = _at_one_epoch(sky, other)
+    some = _sample(len(mine))
     chord, found = tree.query(ours)
     arcsec = 2 * np.arcsin(np.minimum(chord / 2, 1)) / _ARCSEC
     close = np.flatnonzero(arcsec <= radius_arcsec)
@@ -117,12 +99,45 @@ def pair_up(
         )
     elif not len(close):
         log.warning(f"{other.label}: no source matches; check that the fields overlap")
-    moved = f", at epoch {epoch:g}" if any(moving) else ""
+    moved = f", at epoch {epoch:g}" if moving else ""
     note = (
         f"{other.label}: {len(close):,} of {len(rows):,} rows ({len(close) / len(rows):.1%}) match "
         f"within {radius_arcsec:g} arcsec{moved}; {chance:.1%} would by chance"
     )
     return sky, other, rows, apart, note
+
+
+def _sample(rows: int) -> slice:
+    return slice(None, None, rows // _SAMPLE + 1)
+
+
+def _at_one_epoch(sky: Sky, other: Sky) -> tuple[float | None, np.ndarray, KDTree]:
+    """A common epoch, and both catalogues' directions then. The one with more motions is moved."""
+    own, others = (x.motion.any(axis=1).mean() for x in (sky, other))
+    epoch = sky.epoch if others >= own else other.epoch
+    return epoch, sky.at(epoch)[sky.placed], KDTree(other.at(epoch)[other.placed])
+
+
+def _with_guessed_epochs(sky: Sky, other: Sky, radius_arcsec: float) -> tuple[Sky, Sky]:
+    """Both catalogues, with each unknown epoch set to the usual one that matches best."""
+
+    def misfit(pair: tuple[Sky, Sky]) -> float:
+        _, ours, tree = _at_one_epoch(*pair)
+        return np.minimum(tree.query(ours[_sample(len(ours))])[0] / _ARCSEC, radius_arcsec).sum()
+
+    tries = [
+        (replace(sky, epoch=x), replace(other, epoch=y))
+        for x in ([sky.epoch] if sky.epoch else _USUAL_EPOCHS)
+        for y in ([other.epoch] if other.epoch else _USUAL_EPOCHS)
+    ]
+    best = min(tries, key=misfit)
+    guessed = [x for x, was in zip(best, (sky, other), strict=True) if not was.epoch]
+    log.warning(
+        f"{' and '.join(x.label for x in guessed)}: the epoch is guessed as "
+        f"{' and '.join(f'{x.epoch:g}' for x in guessed)}; "
+        "give --epoch, with a year or auto for each catalogue"
+    )
+    return best
 
 
 def _east_and_north(direction: np.ndarray) -> np.ndarray:

@@ -54,7 +54,8 @@ def smooth_spectra(magnitudes: Mapping[str, np.ndarray]) -> np.ndarray:
 
 def magnitude_through(curve: Curve, system: str, spectra: np.ndarray) -> np.ndarray:
     """The magnitudes of `smooth_spectra` through a filter, in the system "ab" or "vega"."""
-    return -2.5 * np.log10(spectra @ _weights(curve)) - (system == "vega") * vega_in_ab(curve)
+    ab = -2.5 * np.log10(spectra @ _weights(curve))
+    return ab - vega_in_ab(curve) if system == "vega" else ab
 
 
 def vega_in_ab(curve: Curve) -> float:

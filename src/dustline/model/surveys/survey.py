@@ -76,7 +76,7 @@ class Survey:
         for part in self.parts:
             own = Selection(**part["selection"])
             # Forced photometry is kept down to 3σ, which is deeper than the 5σ of a detection.
-            deeper = 2.5 * np.log10(5 / 3) * (own.forced and not self.selection.forced)
+            deeper = 2.5 * np.log10(5 / 3) if own.forced and not self.selection.forced else 0.0
             shifts += [own.offset - self.selection.offset + deeper] * len(part["bands"])
         return np.array(shifts)
 

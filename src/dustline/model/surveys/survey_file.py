@@ -114,20 +114,24 @@ def _read_one(survey: str, changes: dict[str, Any], min_bands: int = 1) -> dict[
         if key in added_to and isinstance(inherited, list):
             file["columns"][key] = inherited + file["columns"][key]
     for name, band in file["bands"].items():
-        band.setdefault("instrument", file["name"])
-        if "curve" in band:
-            band.setdefault("filter", f"{file['name']}_{name}")
-            if isinstance(band["curve"], str):
-                folder = Path.cwd() if shipped else path.resolve().parent
-                beside = folder / os.path.expanduser(band["curve"])
-                band["curve"] = str(beside) if os.path.isfile(beside) else band["curve"]
-        elif "table" in band["template"]:
-            band["template"]["table"] = str(path.resolve().parent / band["template"]["table"])
-        elif "base" in band["template"] and (
-            "colour" not in band["template"] or "paper_extinction" in band
-        ):
-            band.setdefault("filter", band["template"]["base"])
+        _complete_band(band, name, file["name"], path, shipped)
     return file
+
+
+def _complete_band(band: dict[str, Any], name: str, survey: str, path: Path, shipped: bool) -> None:
+    """Give a band its default instrument and filter, and make the paths of its files absolute."""
+    band.setdefault("instrument", survey)
+    template = band.get("template", {})
+    if "curve" in band:
+        band.setdefault("filter", f"{survey}_{name}")
+        if isinstance(band["curve"], str):
+            folder = Path.cwd() if shipped else path.resolve().parent
+            beside = folder / os.path.expanduser(band["curve"])
+            band["curve"] = str(beside) if os.path.isfile(beside) else band["curve"]
+    elif "table" in template:
+        template["table"] = str(path.resolve().parent / template["table"])
+    elif "base" in template and ("colour" not in template or "paper_extinction" in band):
+        band.setdefault("filter", template["base"])
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -204,7 +208,7 @@ def _with_prefix(file: dict[str, Any], prefix: str) -> dict[str, Any]:
     if not prefix:
         return file
     keys = {band + end for band in file["bands"] for end in ("", "_err", "_lim")}
-    named = {prefix * (k in keys) + k: x for k, x in file["columns"].get("named", {}).items()}
+    named = {prefix + k if k in keys else k: x for k, x in file["columns"].get("named", {}).items()}
     bands = {}
     for name, band in file["bands"].items():
         if "table" in band.get("template", {}):
