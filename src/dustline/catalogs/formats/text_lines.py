@@ -11,7 +11,7 @@ from dustline.catalogs.cells import corrupt
 from dustline.errors import InputError
 
 MAX_LINE_LENGTH = 1_000_000
-_BLOCK_BYTES = 4_000_000
+_BLOCK_BYTES = 100_000
 _BINARY = re.compile(r"[\x01-\x08]|\0{64}")
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
