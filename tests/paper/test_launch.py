@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from snakemake.cli import parse_config
 
 from dustline.errors import InputError
-from dustline.paper.launch import build_folder, snakemake_command, typed_settings
+from dustline.paper.launch import build_folder, snakemake_arguments, typed_settings
 
 
 def received(*args):
     """The other arguments, and the settings that the Snakefile makes of Snakemake's own parse."""
-    command = snakemake_command(list(args))
+    command = snakemake_arguments(list(args))
     split = command.index("--config")
     return command[:split], typed_settings(parse_config(command[split + 1 :]))
 

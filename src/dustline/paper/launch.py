@@ -15,7 +15,6 @@ from typing import Any
 import yaml
 
 from dustline.errors import InputError
-from dustline.paper.progress import follow
 from dustline.schema import Loader, merge
 from dustline.settings import WORKFLOW_DIR, load_settings
 
@@ -24,29 +23,45 @@ _PATHS = ("survey", "catalog", "variant", "data_dir", "templates", "luminosity_f
 _UNSAFE_CHARACTER = r"[^\w./+@-]"
 _SCALAR = re.compile(r"[-+.\d][-+.\deE]*|true|false|null|~", re.IGNORECASE)
 _OPTION = re.compile(r"(?:--config|-C|--set)(?:=(.*))?", re.DOTALL)
-# With these, a run shows its progress. With any other option, it shows Snakemake's own output.
+# A run with only these options shows our progress bar. Any other shows Snakemake's own output.
 _BUILD_OPTIONS = {
     *("--cores", "-c", "--jobs", "-j", "--directory", "-d", "--configfile", "--configfiles"),
     *("--snakefile", "-s", "--forcerun", "-R"),
 }
 _BUILD_SWITCHES = {"--keep-going", "-k", "--force", "-f", "--forceall", "-F"}
+_SECONDS_TO_STOP = 20  # Snakemake needs a moment to remove unfinished files and its lock
+_STDERR = 2  # as a file descriptor, since a replaced sys.stderr may have none
 
 
 def run_workflow(args: list[str]) -> int:
     """Run Snakemake with `args` (targets and its own options), and return its exit status."""
-    command = snakemake_command(args)
-    folder = build_folder(args)
-    try:
-        return subprocess.run(command).returncode if folder is None else follow(command, folder)
-    except KeyboardInterrupt:
-        return 130
+    folder, args = build_folder(args), snakemake_arguments(args)
+    if folder is None:
+        process = subprocess.Popen([_python(), "-m", "snakemake", *args])
+    else:
+        # Progress is shown as it comes. Errors are held back, so that they do not break the bar.
+        command = [_python(), "-m", "dustline.paper.progress", str(folder), *args]
+        process = subprocess.Popen(command, stdout=_STDERR, stderr=subprocess.PIPE)
+    with process:
+        try:
+            errors = process.communicate()[1]
+        except KeyboardInterrupt:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=_SECONDS_TO_STOP)
+            process.kill()
+            print("dustline: interrupted; the same command resumes", file=sys.stderr)
+            return 130
+    if process.returncode and errors:
+        sys.stderr.write(errors.decode(errors="replace"))
+    return process.returncode
 
 
-def snakemake_command(args: list[str]) -> list[str]:
+def snakemake_arguments(args: list[str]) -> list[str]:
+    """Snakemake's arguments: our defaults, the user's options, and the settings as JSON."""
     args, settings = _take_settings(args)
     load_settings("paper", settings)  # refuses a bad key before Snakemake starts
     snakefile = _safe_path(WORKFLOW_DIR) / "Snakefile"
-    command = [_python(), "-m", "snakemake", "--snakefile", str(snakefile)]
+    command = ["--snakefile", str(snakefile)]
     # If an option is given twice the last one counts, so the user's --cores replaces this one.
     command += ["--cores", "all", "--rerun-incomplete", "--show-failed-logs", *args]
     if settings:
@@ -57,7 +72,7 @@ def snakemake_command(args: list[str]) -> list[str]:
 
 
 def build_folder(args: list[str]) -> Path | None:
-    """The working folder of a plain build, or None if `args` ask for Snakemake's own output."""
+    """The run's working folder, or None if an option calls for Snakemake's own output."""
     folder, args = Path(), _take_settings(args)[0]
     for arg, following in zip(args, [*args[1:], ""], strict=False):
         if arg.startswith("-"):
@@ -73,7 +88,10 @@ def build_folder(args: list[str]) -> Path | None:
 
 
 def link_to(path: str | Path, folder: Path) -> Path:
-    """A link to `path` under `folder`, with a fixed name that has no unsafe character."""
+    """Make a symbolic link to `path` under `folder`, with a name that Snakemake can handle.
+
+    The same path always gets the same link, so that Snakemake sees no change between runs.
+    """
     target = Path(path).absolute()
     name = re.sub(_UNSAFE_CHARACTER, "_", target.name)
     link = folder / hashlib.sha256(bytes(target)).hexdigest()[:16] / name
@@ -100,6 +118,7 @@ def _safe_path(folder: Path) -> Path:
 
 
 def _python() -> str:
+    """A path to this Python that Snakemake can handle, since it starts each job with it."""
     environment = Path(sys.executable).parents[1]
     return str(_safe_path(environment) / Path(sys.executable).relative_to(environment))
 
@@ -128,7 +147,7 @@ def _typed(value: Any) -> Any:
 
 
 def _take_settings(args: list[str]) -> tuple[list[str], dict[str, Any]]:
-    """Split off the assignments after --config and --set, whose keys may be dotted paths."""
+    """The other arguments, and the settings given as KEY.PATH=VALUE after --config or --set."""
     rest: list[str] = []
     settings: dict[str, Any] = {}
     assigning = False
