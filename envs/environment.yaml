@@ -2,7 +2,6 @@
 name: dustline
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python >=3.11
@@ -21,10 +20,11 @@ dependencies:
   - pyyaml >=6
   - requests >=2.30
   - scipy >=1.13
-  - snakemake >=9.11.2
-  - speclite >=1
   - tqdm >=4.66
   - pip
-  - pip:
+  - pip:  # conda-forge lacks these, or has too old a version
       - astro-sedpy >=0.4.1
       - gaiadr3-zeropoint >=0.1.0
+      - snakemake >=9.11.2
+      - snakemake-interface-logger-plugins >=1.1
+      - speclite >=1
