@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from astropy.table import Table, vstack
 
-from calibration.synthetic import read_grid
 from dustline.calibration import spectroscopy
 from dustline.catalogs.read import read_catalog
 from dustline.model.mocks import as_catalog, draw_stars
@@ -50,7 +49,7 @@ def real_stars(dwarfs_path: str, m67_path: str, grid_path: str) -> Table:
     table, spectra = spectroscopy.read_dwarfs(dwarfs_path)
     sfd, extinction = np.array(table["sfd"]), model.survey.extinction
     stars = as_catalog(table, model)
-    grid = read_grid(grid_path, [f"PS1_{band}" for band in "grizy"])
+    grid = spectroscopy.read_grid(grid_path, [f"PS1_{band}" for band in "grizy"])
     mean, sigma = spectroscopy.cross_calibrated(
         grid, spectra, stars.mag, stars.err, sfd, extinction
     )
@@ -61,7 +60,7 @@ def real_stars(dwarfs_path: str, m67_path: str, grid_path: str) -> Table:
     clear = sfd < spectroscopy.UNREDDENED
     g, _, i, *_ = (stars.mag - sfd[:, None] * extinction)[clear].T
     ugriz = spectroscopy.dwarfs_in_sdss(load_templates(), g - i, spectra.parameters[clear, 2])
-    grid = read_grid(grid_path, [f"SDSS_{band}" for band in "ugriz"])
+    grid = spectroscopy.read_grid(grid_path, [f"SDSS_{band}" for band in "ugriz"])
     zero_point = spectroscopy.zero_points(grid, spectra[clear], ugriz)
     table, spectra = spectroscopy.read_segue(m67_path)
     as_sdss = job.settings.model_copy(

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import multivariate_normal
 
-from calibration.synthetic import read_grid
 from dustline.calibration import spectroscopy
 from dustline.calibration.spectroscopy import Spectra, colours
 from dustline.model.mocks import as_catalog
@@ -57,7 +56,9 @@ def test_the_real_dwarfs_follow_the_sfd_map_bin_by_bin(data_dir, paper_model):
         data_dir / "spectroscopy/green2020_test_data_small.h5"
     )
     assert len(table) == 2022
-    grid = read_grid(data_dir / "models/model_grid_CK04.dat", [f"PS1_{band}" for band in "grizy"])
+    grid = spectroscopy.read_grid(
+        data_dir / "models/model_grid_CK04.dat", [f"PS1_{band}" for band in "grizy"]
+    )
     stars, sfd = as_catalog(table, paper_model), np.array(table["sfd"])
     ebv, _ = spectroscopy.cross_calibrated(
         grid, spectra, stars.mag, stars.err, sfd, paper_model.survey.extinction

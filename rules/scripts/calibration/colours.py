@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline, RegularGridInterpolator, make_interp_spline
 
-from calibration.synthetic import LOCUS_FEH, read_grid
+from calibration.synthetic import LOCUS_FEH
+from dustline.calibration.spectroscopy import read_grid
 from dustline.model.census import COLOUR_AXES
 from dustline.model.templates import Templates
 

@@ -3,25 +3,14 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from numpy.polynomial import polynomial
-from scipy.interpolate import RegularGridInterpolator
 
+from dustline.calibration.spectroscopy import read_grid
 from dustline.model.templates import Fit
 
-_PARAMETERS = ["Teff", "logg", "[Fe/H]"]
 LOCUS_FEH = -0.5  # the published loci are of stars bright enough for 2MASS, so of the disc
 _COLOUR_RANGE = (0.2, 1.6)  # in SDSS g − i; the models do not reproduce M dwarfs
 _DEGREES = (3, 2, 1)
-
-
-def read_grid(path: str | Path, bands: list[str]) -> RegularGridInterpolator:
-    """Magnitudes in the named columns, each to an unknown zero point; NaN off the grid."""
-    table = pd.read_csv(path, sep="\t").rename(columns={"# Teff": "Teff"}).sort_values(_PARAMETERS)
-    axes = [np.unique(table[name]) for name in _PARAMETERS]
-    flux = table[bands].to_numpy().reshape(*map(len, axes), -1)
-    mag = -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
-    return RegularGridInterpolator(axes, mag, bounds_error=False)
 
 
 def fit_composition(path: Path) -> Fit:

@@ -6,14 +6,17 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 from astropy.table import Table
 from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
 from dustline.model.templates import Templates
 
-# What a photometric fit of these stars needs to be comparable (§7.3). Their errors have a floor.
+# The paper's settings for the photometric fit of these stars (§7.3). Their errors already include
+# a floor, so none is added.
 DWARF_SETTINGS = {"error_floor": 0.0, "population.mr_max": 6.0, "grid.ebv_min": -0.25}
 UNREDDENED = 0.03  # stars with less than this in the SFD map set the zero points
+_PARAMETERS = ["Teff", "logg", "[Fe/H]"]
 _STEPS = np.array([50.0, 0.1, 0.05])  # for derivatives in Teff, log g and [Fe/H]
 _TEFF_GROUPS = 10
 
@@ -29,8 +32,20 @@ class Spectra:
         return Spectra(self.parameters[rows], self.covariance[rows])
 
 
+def read_grid(path: str | Path, bands: list[str]) -> RegularGridInterpolator:
+    """Synthetic magnitudes as a function of (Teff, log g, [Fe/H]), from model_grid_CK04.dat.
+
+    `bands` names its columns. Each band has an unknown zero point, and is NaN off the grid.
+    """
+    table = pd.read_csv(path, sep="\t").rename(columns={"# Teff": "Teff"}).sort_values(_PARAMETERS)
+    axes = [np.unique(table[name]) for name in _PARAMETERS]
+    flux = table[bands].to_numpy().reshape(*map(len, axes), -1)
+    mag = -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
+    return RegularGridInterpolator(axes, mag, bounds_error=False)
+
+
 def is_judge(rows: np.ndarray) -> np.ndarray:
-    """FGK dwarfs behind all the dust. They test the model, so no fit may use them."""
+    """Which rows are FGK dwarfs behind all the dust. They test the model, so no fit uses them."""
     teff, logg, _ = rows["atm_param"].T
     return (rows["r_source"] == b"sfd") & (teff > 4500) & (teff < 7000) & (logg > 3.5)
 
@@ -76,7 +91,7 @@ def colours(mag: np.ndarray) -> np.ndarray:
 def intrinsic_colours(
     grid: RegularGridInterpolator, spectra: Spectra
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Synthetic colours, still without their zero points, and the covariance the parameters give.
+    """Synthetic colours, before zero points, and their covariance from the parameters' errors.
 
     A parameter beyond the grid is moved to its edge.
     """
@@ -103,9 +118,9 @@ def reddening(
 
 
 def zero_points(grid: RegularGridInterpolator, spectra: Spectra, mag: np.ndarray) -> ZeroPoints:
-    """What must be added to synthetic colours to give those of stars with no reddening.
+    """A function of Teff that gives observed − synthetic colours, fitted to unreddened stars.
 
-    It depends on Teff: the models are 0.1 mag too blue in g − r at 4,500 K.
+    A constant would not do: the models are 0.1 mag too blue in g − r at 4,500 K.
     """
     teff = spectra.parameters[:, 0]
     residual = colours(mag) - intrinsic_colours(grid, spectra)[0]
@@ -125,7 +140,7 @@ def spectroscopic_reddenings(
 ) -> tuple[np.ndarray, np.ndarray]:
     """E and its error for each star; NaN for one with fewer than three bands."""
     seen = np.isfinite(mag)
-    # An error this large takes a missing band out, and leaves the colour across it.
+    # A huge error gives a missing band no weight, and keeps the colour between its neighbours.
     mag, err = np.where(seen, mag, 15.0), np.where(seen, err, 1e3)
     intrinsic, covariance = intrinsic_colours(grid, spectra)
     intrinsic += zero_point(spectra.parameters[:, 0])
