@@ -1,7 +1,6 @@
 """The report in a real Chromium, from docs/claims.csv and made-up figures and tables."""
 
 import csv
-import importlib
 import os
 import re
 import shutil
@@ -16,6 +15,9 @@ from playwright.sync_api import sync_playwright
 from paper.report.page import render
 from paper.report.sections import read_sections
 from paper.report.verdicts import UNKNOWN, read_claims
+from paper.table3_claims import PAPER_TABLE_3
+from paper.table3_page import beside_paper
+from paper.table_files import write_csv, write_html
 
 ROOT = Path(__file__).resolve().parents[2]
 CLAIMS, REASONS = ROOT / "docs/claims.csv", ROOT / "rules/reasons.yaml"
@@ -24,24 +26,18 @@ SCREENS = pytest.mark.parametrize("size", [(1366, 768), (390, 844)], ids=["lapto
 OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
 
 
-def script(name):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(ROOT / "rules/scripts")
-        return importlib.import_module(name)
-
-
 def table_3(folder, judged=True):
-    """One that has the paper's values but for three cells."""
+    """Write a Table 3 that has the paper's values but for three cells."""
     rows = []
-    for (sightline, sample), cells in script("table3_claims").PAPER_TABLE_3.items():
+    for (sightline, sample), cells in PAPER_TABLE_3.items():
         numbers = [x for mid, up, down in cells.values() for x in (mid - down, mid, mid + up)]
         rows.append([sightline, sample, *numbers, "dustline"])
     rows[0][4], rows[3][6], rows[4][7] = 777, 0.66, 1.55
     shares = [f"{key}_{share}" for key in ("dd", "de") for share in (16, 50, 84)]
-    path, files = str(folder / "table3.csv"), script("table_files")
-    files.write_csv(path, [["sightline", "sample", *shares, "luminosity_function"], *rows])
-    page = script("table3_page").beside_paper(path, "dustline's", judged, [])
-    files.write_html(folder / "table3.html", "Table 3", page)
+    path = str(folder / "table3.csv")
+    write_csv(path, [["sightline", "sample", *shares, "luminosity_function"], *rows])
+    page = beside_paper(path, "dustline's", judged, [])
+    write_html(folder / "table3.html", "Table 3", page)
     return folder / "table3.html"
 
 

@@ -1,22 +1,30 @@
 """The whole workflow, once, on few stars and with no data folder; then what each change reruns.
 
-It runs from a copy of the rules, so that the tests may edit them. The library is copied only where
-a test edits it, since a copy must compile its kernels afresh.
+It runs from a copy of the rules, so that the tests may edit them. Dry runs are made in this
+process, which saves starting Snakemake each time.
 """
 
 import ast
+import contextlib
 import csv
+import functools
+import io
 import os
+import pty
 import re
 import shutil
 import subprocess
 import sys
+import termios
 from itertools import product
 from pathlib import Path
 
 import pytest
+import snakemake.cli
 import yaml
 from matplotlib.image import imread
+
+from dustline.paper.launch import snakemake_arguments
 
 ROOT = Path(__file__).resolve().parents[2]
 SMALL = {
@@ -26,6 +34,7 @@ SMALL = {
 }
 FIGURES = {f"fig{n:02}" for n in range(1, 13)}
 FITS = {"mock_catalog", "star_surfaces", "evidence_cut", "reddening_profile"}
+NO_CACHES = shutil.ignore_patterns("__pycache__")
 SUMMARIES = {"html_report", "all"}
 
 
@@ -33,32 +42,51 @@ class Project:
     def __init__(self, folder, copied=("rules", "envs")):
         self.code, self.work = folder / "le cöde", folder / "my {wörk}"
         for name in copied:
-            shutil.copytree(ROOT / name, self.code / name)
+            shutil.copytree(ROOT / name, self.code / name, ignore=NO_CACHES)
         for name in ("Snakefile", "config.yaml"):
             shutil.copy2(ROOT / name, self.code)
         self.work.mkdir()
         (self.work / "small.yaml").write_text(yaml.safe_dump(SMALL))
         self.results = self.work / "results"
+        self.options = ["--configfile", "small.yaml", "--snakefile", str(self.code / "Snakefile")]
+
+    def start(self, *args, output=subprocess.PIPE):
+        env = {**os.environ, "PYTHONPATH": str(ROOT / "src"), "DUSTLINE_DATA": ""}
+        command = [sys.executable, "-m", "dustline.paper", *args, *self.options]
+        return subprocess.Popen(
+            command, cwd=self.work, env=env, stdout=output, stderr=subprocess.STDOUT, text=True
+        )
 
     def run(self, *args, status=0):
-        path = os.pathsep.join(str(folder / "src") for folder in (self.code, ROOT))
-        env = {**os.environ, "PYTHONPATH": path, "DUSTLINE_DATA": ""}
-        command = [sys.executable, "-m", "dustline.paper", *args, "--configfile", "small.yaml"]
-        command += ["--snakefile", str(self.code / "Snakefile")]
-        done = subprocess.run(command, cwd=self.work, env=env, capture_output=True, text=True)
-        assert done.returncode == status, done.stdout + done.stderr
-        return done.stdout + done.stderr
+        with self.start(*args) as process:
+            printed = process.communicate()[0]
+        assert process.returncode == status, printed
+        return printed
+
+    def plan(self, *args):
+        """What a dry run prints."""
+        printed = io.StringIO()
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stop:
+            patch.chdir(self.work)
+            patch.setenv("DUSTLINE_DATA", "")
+            patch.setattr(sys, "path", sys.path.copy())
+            patch.setattr(sys, "stdout", printed)
+            patch.setattr(sys, "stderr", printed)
+            snakemake.cli.main(snakemake_arguments([*args, "--dry-run", *self.options]))
+        assert not stop.value.code, printed.getvalue()
+        return printed.getvalue()
 
     def pending(self, *args):
         """The rules that would run."""
-        return set(re.findall(r"^(?:local)?rule (\w+):", self.run(*args, "--dry-run"), re.M))
+        return set(re.findall(r"^(?:local)?rule (\w+):", self.plan(*args), re.M))
 
-    def pending_after_editing(self, name, *targets):
+    @contextlib.contextmanager
+    def edited(self, name):
         file = self.code / name
         text, times = file.read_bytes(), file.stat()
         file.write_bytes(text + b"# edited\n")
         try:
-            return self.pending(*targets)
+            yield
         finally:
             file.write_bytes(text)
             os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
@@ -108,13 +136,23 @@ def test_a_run_prints_a_line_a_job_and_ends_on_what_to_open(built):
     )
 
 
-def test_a_failure_shows_its_cause_and_names_the_rule(tmp_path):
+def test_a_terminal_shows_a_bar_and_then_the_cause_of_a_failure(tmp_path):
     project = Project(tmp_path)
     with (project.code / "rules/scripts/table1.py").open("a") as script:
         script.write("raise ValueError('no such' + ' galaxy')")
-    printed = project.run("table1", status=1)
-    assert "ValueError: no such galaxy" in printed
-    assert printed.splitlines()[-1].startswith("dustline: table1 failed")
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    printed = b""
+    with project.start("table1", output=terminal) as process:
+        os.close(terminal)
+        with contextlib.suppress(OSError):  # Linux ends a terminal's output with an error
+            while chunk := os.read(screen, 4096):
+                printed += chunk
+    os.close(screen)
+    assert process.returncode == 1
+    assert re.search(rb"\r0/1 jobs \|.*table1", printed)
+    assert printed.count(b"ValueError: no such galaxy") == 1
+    assert printed.splitlines()[-1].startswith(b"dustline: table1 failed")
 
 
 @pytest.mark.long
@@ -150,8 +188,8 @@ def test_a_second_run_does_nothing(built):
 
 @pytest.mark.long
 def test_editing_a_figures_script_redraws_it_alone(built):
-    pending = built.pending_after_editing("rules/scripts/fig07_stacked_stars.py")
-    assert pending == {"fig07"} | SUMMARIES
+    with built.edited("rules/scripts/fig07_stacked_stars.py"):
+        assert built.pending() == {"fig07"} | SUMMARIES
 
 
 @pytest.mark.long
@@ -161,48 +199,50 @@ def test_changing_a_prior_reruns_what_depends_on_it(built):
     assert not pending & {"completeness", "fig04", "table2"}
 
 
-def test_editing_the_library_reruns_what_imports_it(tmp_path):
-    project, targets = Project(tmp_path, ("rules", "envs", "src")), ("fig02", "table1")
-    project.run(*targets)
-    assert project.pending_after_editing("src/dustline/model/priors/galaxy.py", *targets) == {
-        "fig02"
-    }
-
-
-def test_the_project_and_its_python_may_have_any_path(tmp_path):
+def test_a_project_at_any_path_runs_and_reruns_after_an_edit_of_its_library(tmp_path):
     project = Project(tmp_path / "it's {here}", ("rules", "envs", "src"))
     (project.code / ".venv").symlink_to(sys.prefix)
     python = project.code / ".venv" / Path(sys.executable).relative_to(sys.prefix)
     env = {**os.environ, "PYTHONPATH": str(project.code / "src"), "XDG_CACHE_HOME": str(tmp_path)}
-    subprocess.run(
-        [python, "-m", "dustline.paper", "table1"], cwd=project.work, env=env, check=True
-    )
+
+    def run(*args):
+        command = [python, "-m", "dustline.paper", "table1", *args]
+        return subprocess.check_output(
+            command, cwd=project.work, env=env, stderr=subprocess.STDOUT, text=True
+        )
+
+    run()
     assert project.rows("tables/table1.csv")[0]["value"] == "2150.0"
+    with project.edited("src/dustline/model/priors/galaxy.py"):  # which Table 1 does not import
+        assert run().startswith("Nothing to be done: what you asked for is up to date")
+    with project.edited("src/dustline/settings.py"):
+        assert "rule table1:" in run("--dry-run")
 
 
 def test_the_profiles_code_is_no_input_of_the_stars(fresh):
-    inputs = dict(re.findall(r"rule (\w+):\n +input: (.*)", fresh.run("--dry-run")))
+    inputs = dict(re.findall(r"rule (\w+):\n +input: (.*)", fresh.plan()))
     users = {rule for rule, files in inputs.items() if "dust/priors.py" in files}
     assert users & FITS == {"reddening_profile"}
-    assert (
-        "model/priors/galaxy.py" in inputs["star_surfaces"]
-    )  # which its script does not itself import
+    assert "model/priors/galaxy.py" in inputs["star_surfaces"]  # imported only indirectly
 
 
+@functools.cache
 def imports(file):
     """The files of the library and of rules/scripts that `file` imports."""
+    found = set()
     for node in ast.walk(ast.parse(file.read_bytes())):
         if isinstance(node, ast.Import | ast.ImportFrom):
             package = [node.module] if isinstance(node, ast.ImportFrom) else []
             modules = [*package, *(".".join([*package, alias.name]) for alias in node.names)]
             for module, folder in product(modules, (ROOT / "src", ROOT / "rules/scripts")):
                 if (path := folder / f"{module.replace('.', '/')}.py").is_file():
-                    yield path
+                    found.add(path)
+    return found
 
 
 def test_each_rule_lists_all_that_its_script_imports(fresh):
     (fresh.work / "stars.csv").touch()
-    plan = fresh.run("html_report", "map", "--config", "catalog=stars.csv", "--dry-run")
+    plan = fresh.plan("html_report", "map", "--config", "catalog=stars.csv")
     inputs = dict(re.findall(r"(?:rule|checkpoint) (\w+):\n +input: (.*)", plan))
     rules = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("rules/*.smk"))
     scripts = dict(
@@ -213,7 +253,7 @@ def test_each_rule_lists_all_that_its_script_imports(fresh):
     for rule in checked:
         needed, queue = set(), [ROOT / "rules" / scripts[rule]]
         while queue:
-            queue += (new := set(imports(queue.pop())) - needed)
+            queue += (new := imports(queue.pop()) - needed)
             needed |= new
         names = {f"/{path.parent.name}/{path.name}" for path in needed}
         assert not {name for name in names if name not in inputs[rule]}, rule
@@ -236,7 +276,7 @@ def test_the_same_seed_gives_the_same_table_on_any_number_of_cores(built, fresh)
 def test_a_figure_builds_only_what_it_needs(fresh):
     needed = {"simulated_stripe82", "completeness", "mock_catalog", "star_surfaces", "fig07"}
     assert fresh.pending("fig07") == needed
-    assert set(fresh.run("--list-target-rules").split()) >= FIGURES
+    assert set(fresh.plan("--list-target-rules").split()) >= FIGURES
 
 
 def test_a_mistyped_key_in_a_config_file_is_refused_by_name(tmp_path):
@@ -248,7 +288,7 @@ def test_a_mistyped_key_in_a_config_file_is_refused_by_name(tmp_path):
 
 @pytest.mark.long
 def test_another_survey_leaves_the_papers_results_alone(built):
-    plan = built.run("--dry-run", "--config", "survey=lsst")
+    plan = built.plan("--config", "survey=lsst")
     outputs = ", ".join(re.findall(r"^ +output: (.*)", plan, re.M)).split(", ")
     assert all(output.startswith("results/lsst/") for output in outputs)
     rules = set(re.findall(r"^(?:local)?rule (fig\d+|table\d|surveys):", plan, re.M))
@@ -257,7 +297,7 @@ def test_another_survey_leaves_the_papers_results_alone(built):
 
 @pytest.mark.parametrize(("survey", "folder"), [("ps1", "300"), ("lsst", "300/lsst")])
 def test_a_variant_writes_only_to_its_own_folder(fresh, survey, folder):
-    plan = fresh.run("--dry-run", "--config", "variant=300", f"survey={survey}")
+    plan = fresh.plan("--config", "variant=300", f"survey={survey}")
     written = ", ".join(re.findall(r"^ +(?:output|log): (.*)", plan, re.M)).split(", ")
     assert f"results/variants/{folder}/report.html" in written
     assert all(path.startswith(f"results/variants/{folder}/") for path in written)
@@ -265,14 +305,14 @@ def test_a_variant_writes_only_to_its_own_folder(fresh, survey, folder):
 
 def test_a_changed_figure_is_stamped_and_can_stand_beside_the_original(tmp_path):
     project, name = Project(tmp_path), "figures/fig02_distance_prior.png"
-    project.run("fig02")
+    assert project.run("fig02").splitlines()[:2] == ["Running 1 job.", "[1/1] fig02"]
     original = imread(project.results / name)
     assert not project.pending("fig02", "--config", "seed=1", "data_dir=elsewhere")
     # This key is of the figure's section but moves no line, so the stamp is the only difference.
     project.run("fig02", "--config", "galaxy.star_formation_gyr=5", "variant=young")
     assert len(imread(project.results / "variants/young" / name)) > len(original)
     assert (imread(project.results / name) == original).all()
-    assert "Nothing to be done" in project.run("fig02")
+    assert not project.pending("fig02")
 
 
 @pytest.mark.long

@@ -1,31 +1,27 @@
 """Every key of the release's config.yaml still does what it says.
 
-An Effect changes one key, and compares what a user sees before and after. The keys that only the
-workflow reads cost a run of Snakemake each, so those checks need DUSTLINE_LONG_TESTS=1.
+An Effect changes one key, and compares what a user sees before and after.
 """
 
 import functools
 import http.server
 import json
-import os
 import tempfile
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import yaml
-from astropy.table import Table
+from astropy.table import Table, vstack
 
 import dustline
+import validation.trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-long = pytest.mark.skipif(
-    not os.environ.get("DUSTLINE_LONG_TESTS"), reason="set DUSTLINE_LONG_TESTS=1"
-)
 
 STORED = Path(__file__).parent / "stored"
 RELEASE_CONFIG = yaml.safe_load((STORED / "config.yaml").read_text(encoding="utf-8"))
@@ -393,21 +389,22 @@ def small_map(settings):
         return {**dust, "stars": Table(np.array(Table.read(Path(folder, "stars.fits"))))}
 
 
+@pytest.mark.long
 @each(MAP_EFFECTS)
-def test_maps(effect, blank_figures):
+def test_maps(effect, no_report):
     effect.check(small_map)
 
 
 # The workflow's own keys.
 
 
-@long
+@pytest.mark.long
 def test_catalog_makes_the_map_the_default_target(workflow, tmp_path):
     plan = workflow(tmp_path, "--dry-run", "--config", f"catalog={STORED / 'field.csv'}")
     assert "results/map/map.h5" in plan and "fig07" not in plan
 
 
-@long
+@pytest.mark.long
 def test_download_fetches_from_download_url_into_data_dir(workflow, tmp_path):
     asked = []
 
@@ -427,13 +424,17 @@ def test_download_fetches_from_download_url_into_data_dir(workflow, tmp_path):
     assert asked and all(path.startswith("/mirror/") for path in asked)
 
 
-@long
+@pytest.mark.long
 def test_tile_stars_changes_the_jobs_and_not_the_map(workflow, tmp_path):
-    dustline.make_mock(LOW, 40, tmp_path / "stars.csv", radius=0.8)
+    two_pixels = vstack([dustline.make_mock((l, 10), 15) for l in (90, 91)])
+    two_pixels["id"] = range(30)
+    two_pixels.write(tmp_path / "stars.csv")
     maps, jobs = [], []
-    for size in (20_000, 15):
-        given = [f"catalog={tmp_path / 'stars.csv'}", f"map.tile_stars={size}"]
-        workflow(tmp_path, "-d", size, "--cores", "1", "--config", *given)
+    for size in (20_000, 10):
+        given = [f"catalog={tmp_path / 'stars.csv'}", f"map.tile_stars={size}", "r_v=3.3"]
+        given += [f"{key}={value}" for key, value in QUICK.items()]
+        printed = workflow(tmp_path, "-d", size, "--cores", "1", "--config", *given)
+        assert f"{size}/results/map/report.html" in printed
         results = tmp_path / str(size) / "results"
         jobs.append(len(list(results.glob("logs/map/tile_*.log"))))
         with h5py.File(results / "map" / "map.h5") as file:
@@ -445,31 +446,19 @@ def test_tile_stars_changes_the_jobs_and_not_the_map(workflow, tmp_path):
 MOCK_SIZES = dict(stacked=11, percentiles=12, sightline=13, table_all=14, table_row=15, surveys=16)
 
 
-@long
-def test_the_sizes_of_the_mocks(workflow, tmp_path):
+def test_the_sizes_of_the_mocks(build):
+    settings = {"survey": "lsst", "mocks": MOCK_SIZES}
     rows = {"stacked": 11, "percentiles": 12, "sightline": 13, "low": 14 + 5 * 15}
-    files = [*(f"mocks/{name}.fits" for name in rows), "surveys/precision.csv"]
-    given = ["--cores", "1", "--config", "survey=lsst", f"mocks={json.dumps(MOCK_SIZES)}"]
-    workflow(tmp_path, *(f"results/lsst/{file}" for file in files), *given)
-    *mocks, compared = (Table.read(tmp_path / "results" / "lsst" / file) for file in files)
-    assert [len(mock) for mock in mocks] == list(rows.values())
+    for name, size in rows.items():
+        assert len(Table.read(build(f"lsst/mocks/{name}.fits", settings))) == size
+    compared = Table.read(build("lsst/surveys/precision.csv", settings))
     assert np.sum(compared["survey"] == "lsst") == 16
 
 
 @pytest.fixture(scope="module")
-def built(workflow, tmp_path_factory):
+def text_of(build):
     """The text of a file under results/, as the workflow builds it with some settings."""
-    folder = tmp_path_factory.mktemp("built")
-
-    @functools.cache
-    def build(file, settings):
-        given = [f"{key}={json.dumps(value)}" for key, value in json.loads(settings).items()]
-        # A path is taken as it stands, so it must come without JSON's quotes.
-        given = [word.replace('"', "") for word in given]
-        workflow(folder, f"results/{file}", "--cores", "1", "--config", "seed=0", *given)
-        return (folder / "results" / file).read_text()
-
-    return build
+    return functools.cache(lambda file, settings: build(file, json.loads(settings)).read_text())
 
 
 def differs(before, after):
@@ -512,19 +501,12 @@ LUMINOSITY_EFFECTS = [
 ]
 
 
-@long
+@pytest.mark.long
 @each([*TEMPLATE_EFFECTS, *LUMINOSITY_EFFECTS])
-def test_calibration(effect, built):
-    data = Path(os.environ.get("DUSTLINE_DATA") or "data").resolve()
-    if not data.is_dir():
-        pytest.skip("no data folder: set DUSTLINE_DATA")
+def test_calibration(effect, text_of, data_dir):
     file = "templates.json" if effect in TEMPLATE_EFFECTS else "luminosity_function.txt"
-
-    def with_data(settings):
-        settings = {**json.loads(settings), "data_dir": str(data)}
-        return built(f"calibration/{file}", json.dumps(settings))
-
-    effect.check(with_data)
+    with_data = replace(effect, given={"data_dir": str(data_dir)})
+    with_data.check(functools.partial(text_of, f"calibration/{file}"))
 
 
 COMPLETENESS_EFFECTS = [
@@ -533,41 +515,53 @@ COMPLETENESS_EFFECTS = [
 ]
 
 
-@long
+@pytest.mark.long
 @each(COMPLETENESS_EFFECTS)
-def test_completeness(effect, built):
-    effect.check(functools.partial(built, "completeness/fit.json"))
+def test_completeness(effect, text_of):
+    effect.check(functools.partial(text_of, "completeness/fit.json"))
 
 
-@long
-def test_completeness_from_a_pair_of_catalogues(workflow, tmp_path):
-    target = "results/completeness/fit.json"
-    workflow(tmp_path, target, "--cores", "1")
-    simulated = json.loads((tmp_path / target).read_text())
-    folder = tmp_path / "results" / "completeness"
-    pair = [
-        f"completeness.stripe82={folder / 'simulated_coadd.fits'}",
-        f"completeness.ps1={folder / 'simulated_ps1.csv'}",
-    ]
-    workflow(tmp_path, target, "-d", "mine", "--cores", "1", "--config", *pair)
-    assert simulated["simulated"] and not list(tmp_path.glob("mine/**/simulated_*.fits"))
-    assert json.loads((tmp_path / "mine" / target).read_text()) == simulated | {"simulated": False}
+@pytest.mark.long
+def test_completeness_from_a_pair_of_catalogues(build, text_of):
+    simulated = json.loads(text_of("completeness/fit.json", "{}"))
+    folder = "results/completeness"
+    pair = {"stripe82": f"{folder}/simulated_coadd.fits", "ps1": f"{folder}/simulated_ps1.csv"}
+    mine = build("variants/mine/completeness/fit.json", {"completeness": pair, "variant": "mine"})
+    assert simulated["simulated"] and not list(mine.parent.glob("simulated_*"))
+    assert json.loads(mine.read_text()) == simulated | {"simulated": False}
 
 
-FEW = {f"validation.{key}": 1 for key in ("ranks", "coverage", "contamination", "clouds")}
-VALIDATION_EFFECTS = [
-    Effect("validation.ranks", 3, rises(lambda text: text.count("\n"), 1), FEW),
-    Effect("validation.coverage", 2, differs, FEW),
-    Effect("validation.contamination", 2, differs, FEW),
-    Effect("validation.clouds", 7, differs, FEW),
-]
+@pytest.mark.long
+def test_the_number_of_ranked_pixels(text_of):
+    more_rows = rises(lambda text: text.count("\n"), 1)
+    effect = Effect("validation.ranks", 3, more_rows, {**QUICK, "validation.ranks": 1})
+    effect.check(functools.partial(text_of, "validation/ranks.csv"))
 
 
-@long
-@each(VALIDATION_EFFECTS)
-def test_validation(effect, built):
-    file = "ranks.csv" if effect.key == "validation.ranks" else "mocks.csv"
-    effect.check(functools.partial(built, f"validation/{file}"))
+# Each key under `validation`, and a trial that it counts.
+TRIALS = {
+    "coverage": "band_coverage",
+    "contamination": "contaminated_samples",
+    "clouds": "cloud_ranks",
+}
+
+
+@pytest.mark.long
+def test_the_number_of_trials(build, monkeypatch):
+    """To save time, each kind of trial is run once, and its result stands for all its repeats."""
+    asked, results, repeat = {}, {}, validation.trials.repeat
+
+    def repeat_once(trial, name, count, *rest):
+        kind = trial.func.__name__
+        asked.setdefault(kind, set()).add(count)
+        if kind not in results:
+            results[kind] = repeat(trial, name, 1, *rest)
+        return results[kind] * count
+
+    monkeypatch.setattr(validation.trials, "repeat", repeat_once)
+    sizes = {"coverage": 2, "contamination": 3, "clouds": 4}
+    build("validation/mocks.csv", {**QUICK, "validation": sizes})
+    assert {key: asked[kind] for key, kind in TRIALS.items()} == {k: {n} for k, n in sizes.items()}
 
 
 # No key is left out.
@@ -583,11 +577,12 @@ def leaves(section, prefix=""):
 
 def test_every_key_of_the_release_has_a_check():
     effects = [effect for effect, _ in ON_FITS] + STAR_EFFECTS + MCMC_EFFECTS + MAP_EFFECTS
-    effects += TEMPLATE_EFFECTS + LUMINOSITY_EFFECTS + COMPLETENESS_EFFECTS + VALIDATION_EFFECTS
+    effects += TEMPLATE_EFFECTS + LUMINOSITY_EFFECTS + COMPLETENESS_EFFECTS
     with_their_own_test = {
         *("templates", "luminosity_function", "catalog", "data_dir", "download", "download_url"),
         *("map.tile_stars", "completeness.stripe82", "completeness.ps1"),
         *(f"mocks.{name}" for name in MOCK_SIZES),
+        *(f"validation.{name}" for name in ("ranks", *TRIALS)),
     }
     keys = {key for key, _ in leaves(RELEASE_CONFIG) if not key.startswith("presets.")}
     assert keys == {effect.key for effect in effects} | with_their_own_test

@@ -189,17 +189,18 @@ ON_MAPS = [
 ]
 
 
+@pytest.mark.long
 @each(ON_MAPS)
-def test_maps(key, value, measure, by, given, blank_figures):
+def test_maps(key, value, measure, by, given, no_report):
     assert rise(joined_map, measure, key, value, given) > by
 
 
-def test_deepen_lets_a_map_pass_the_end_of_the_grid(blank_figures):
+def test_deepen_lets_a_map_pass_the_end_of_the_grid(no_report):
     deep, cut = (deep_map(json.dumps({"grid.deepen": x}))["profile"][-1] for x in (True, False))
     assert deep["ebv_50"] > 6 > cut["ebv_50"]
 
 
-def test_the_keys_of_the_method_are_accepted(blank_figures):
+def test_the_keys_of_the_method_are_accepted(no_report):
     profile = joined_map(json.dumps(FIXED | OF_THE_METHOD))["profile"]
     assert profile["ebv_50"][-5] == pytest.approx(1.5, abs=0.2)
 
