@@ -72,7 +72,7 @@ fig08_percentiles:
   claims: [uniform_percentiles]
   caption: >-
     For each simulated star towards (90°, 10°), the share of its MCMC posterior that is less dense
-    than at the truth. Right posteriors make this uniform. A uniform sample keeps all of its bins
+    than at the truth. Correct posteriors make this uniform. A uniform sample keeps all its bins
     inside the dark band half of the time, and inside the light band 95% of the time.
 
 fig09_sightline:

@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(workflow.basedir, "rules", "scripts")))
 from paper.changes import changed_settings
 from paper.datasets import datasets
 
+# CHANGES are the user's settings. PAPER is all the settings, under the preset `paper`.
 try:
     CHANGES = typed_settings(config)
     PAPER = load_settings("paper", CHANGES).as_dict()
@@ -24,32 +25,26 @@ except InputError as error:
     print(f"dustline: {error}", file=sys.stderr)
     sys.exit(2)
 
-# The settings behind load_model, infer_stars and fit_profile.
+# The top-level keys that load_survey, load_model, infer_stars and fit_profile read.
+SURVEY_KEYS = ("survey", "survey_settings", "columns", "r_v", "extinction", "error_floor")
 MODEL = (
-    *(
-        "survey",
-        "survey_settings",
-        "r_v",
-        "extinction",
-        "error_floor",
-        "templates",
-        "luminosity_function",
-    ),
-    *("population", "galaxy", "metallicity", "flat_priors", "detection", "columns", "min_bands"),
+    *SURVEY_KEYS,
+    *("templates", "luminosity_function", "population", "galaxy", "metallicity"),
+    *("flat_priors", "detection", "min_bands"),
 )
 STARS = (*MODEL, "seed", "engine", "grid", "mcmc", "parallax", "evidence_cut")
 PROFILE = (*STARS, "profile", "field")
 
 
 def settings(*keys, preset="paper", changes=None):
-    """One dict of the settings under `keys`: the preset, the user's changes, then the rule's."""
+    """The settings under `keys`. The user's override the preset, and `changes` override both."""
     chosen = PAPER if preset == "paper" else load_settings(preset, CHANGES).as_dict()
     chosen = merge(chosen, changes or {})
     return {key: chosen[key] for key in sorted(set(keys))}
 
 
 def changed(*keys, fixed=None, preset="paper"):
-    """The settings under `keys` that differ from the defaults, but for those that a rule fixes."""
+    """As a rule's param: the changed settings under `keys`, except those that the rule fixes."""
     found = changed_settings(settings(*PAPER, preset=preset), keys, fixed or {}, preset)
     return lambda wildcards: found  # in a plain list, a path's braces would be read as wildcards
 
@@ -65,6 +60,7 @@ ENV = "../envs/environment.yaml"
 
 DATA = Path(literal(PAPER["data_dir"] or os.environ.get("DUSTLINE_DATA") or "data"))
 
+# A run for PS1 redoes the paper. Another survey gets the mock tests, in a folder of its own.
 SURVEYS = split_names(PAPER["survey"])
 IS_PAPER = PAPER["survey"] in ("ps1", "auto")
 SURVEY = "+".join(re.sub(r"[^\w.-]", "_", Path(name).stem) for name in SURVEYS)
@@ -72,12 +68,11 @@ TOP = f"results/variants/{PAPER['variant']}" if PAPER["variant"] else "results"
 OUT = TOP if IS_PAPER else f"{TOP}/{SURVEY}"
 COMPLETENESS = f"{OUT}/completeness/fit.json" if IS_PAPER else []
 
-SURVEY_KEYS = ("survey", "survey_settings", "columns", "r_v", "extinction", "error_floor")
 COMPLETENESS_KEYS = (
     *SURVEY_KEYS,
     *("calibration.sdss_to_ps1", "seed", "completeness", "min_bands", "parallax"),
 )
-# What can change the stars' surfaces, whether directly or through the fitted completeness.
+# The keys that can change the stars' surfaces, directly or through the fitted completeness.
 FIT_KEYS = {*STARS, *(COMPLETENESS_KEYS if IS_PAPER else ())} - {"evidence_cut"}
 if PAPER["engine"] != "mcmc":
     FIT_KEYS -= {"mcmc"}
@@ -130,13 +125,13 @@ RECOVERY_CODE = STAR_CODE + helpers("paper/mock_results.py", "paper/recovery.py"
 
 
 def code(script):
-    """The script, its helpers and the whole library: right for any rule, but it reruns often."""
+    """The script, all helpers and the whole library. Safe for any rule, but any edit reruns it."""
     shared = helpers(f"{script}.py", "*/**/*") + library("report/**/*", "calibration/*")
     return sorted({*shared, *MAP_CODE})
 
 
 def catalog_parts(paths, chosen):
-    """The file and the portion that each job reads, by the settings under `map`."""
+    """A (file, portion) for each job that reads the catalogue. `chosen` is the section `map`."""
     try:
         return [
             (path, list(portion))
@@ -182,7 +177,7 @@ def fitted_tiles(wildcards):
 
 
 def growing(amount):
-    """As a rule's resource: this much for each attempt so far."""
+    """As a rule's resource: `amount` on the first attempt, twice that on the second, and so on."""
     return lambda wildcards, attempt: amount * attempt
 
 

@@ -1,6 +1,6 @@
 # The public data sets (docs/data.md). Nothing is fetched unless download=true.
 
-# Snakemake deletes a job's output before it starts, so the rule makes only absent files.
+# Snakemake deletes a job's output before it starts, so the rule matches only missing files.
 ABSENT = [name for name in datasets() if not (DATA / name).is_file()]
 
 if PAPER["download"] and ABSENT:

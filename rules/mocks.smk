@@ -4,8 +4,9 @@ SIZES = PAPER["mocks"]
 MR_RANGES = [[-1, 4], [4, 6], [6, 8], [8, 10], [10, 12]]
 CLOUD = {"mu": 8.5, "ebv": 0.5, "scatter": 0.05}
 
-# Each group is a number of stars and the range of Mr that they are drawn from. E is uniform from 0
-# to `ebv_max`. A test of bias takes the grid's `ebv_max`, so that its stars follow the prior.
+# How each mock catalogue is drawn. Each group is a number of stars and their range of Mr. E is
+# uniform from 0 to `ebv_max`. The tests of bias use the grid's `ebv_max`, so that their stars follow
+# the prior.
 STACKED = dict(l=90, b=20, groups=[[SIZES["stacked"], None]], ebv_max=PAPER["grid"]["ebv_max"])
 TABLE_GROUPS = [[SIZES["table_all"], None], *([SIZES["table_row"], mr] for mr in MR_RANGES)]
 LOW = dict(l=45, b=0, groups=TABLE_GROUPS, ebv_max=2)
@@ -24,7 +25,8 @@ RECIPES = {
     "contaminated": dict(SIGHTLINE, corrupted_share=0.15),
 }
 
-# WIDE clips no posterior. COARSE also halves the files, for surfaces that are only sampled.
+# WIDE is a grid that cuts off no posterior. COARSE also doubles the step in E, which halves the
+# files, and is used where the surfaces are only drawn from.
 WIDE = {"grid.mu_min": 0, "grid.mu_max": 25, "grid.mu_cells": 200}
 COARSE = {**WIDE, "grid.ebv_step": 0.02}
 # Table 3 takes the authors' luminosity function if the data folder has it, and is then made a
@@ -37,13 +39,14 @@ TABLE_KEYS = (*FIT_KEYS, "mocks.table_all", "mocks.table_row")
 # The default likelihood gives a star of low evidence almost no weight, which would hide the effect
 # of the evidence cut. The paper has neither that rule nor parallaxes.
 EQUAL_WEIGHTS = {"profile.outlier_evidence": 1e30, "parallax.use": False}
+# The settings that each sample is fitted with, whatever the user chose.
 CHANGES_FOR = {
     "examples": {"engine": "mcmc"},
     "stacked": COARSE,
     "noisy": COARSE,
     "stacked_flat": {**COARSE, "flat_priors": True},
     "noisy_flat": {**COARSE, "flat_priors": True},
-    # MCMC surfaces are smoothed in units of cells, and smoothing tilts this test.
+    # MCMC surfaces are smoothed over a few cells, which biases this test unless they are small.
     "percentiles": {**WIDE, "grid.mu_cells": 400, "engine": "mcmc"},
     "low": TABLE,
     "high": TABLE,
@@ -104,6 +107,7 @@ rule star_surfaces:
     # A sample for the grid engine takes a second or two, most of it spent starting up.
     threads: lambda w: 8 if CHANGES_FOR[w.sample].get("engine", PAPER["engine"]) == "mcmc" else 1
     params:
+        # The cut is the next rule's, so that a new threshold refits no star.
         settings=lambda w: settings(*STARS, changes={**CHANGES_FOR[w.sample], "evidence_cut": 1e30}),
     script:
         "scripts/star_surfaces.py"

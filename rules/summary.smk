@@ -10,7 +10,7 @@ if IS_PAPER:
     REPORTED += [str(getattr(rules, name).output[-1]) for name in FOR_PS1_ONLY]
     REPORTED += expand(f"{OUT}/tables/{{name}}.html", name=TABLES_3[1:])
 
-# A user's catalogue asks for its map alone.
+# If the user gives a catalogue, the default target is its map and not the paper.
 DEFAULT_TARGETS = MAP_TARGETS or [
     *REPORTED,
     *([f"{OUT}/claims.csv"] if IS_PAPER else []),

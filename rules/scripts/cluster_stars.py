@@ -54,6 +54,7 @@ def simulated(cluster: Cluster, n: int = 600) -> Catalog:
 
 
 def with_evidence(catalog: Catalog, cluster: Cluster) -> tuple[np.ndarray, np.ndarray]:
+    """Dereddened absolute magnitudes and ln(Z / Z_max) of the well-measured stars."""
     catalog = catalog[(catalog.err[:, :3] < MAX_ERROR).all(axis=1)]
     fits = infer_stars(catalog, model)
     absolute = catalog.mag - cluster.mu - cluster.ebv * survey.extinction

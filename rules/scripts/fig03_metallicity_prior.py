@@ -10,7 +10,7 @@ from paper.figure_files import save_figure
 
 job = Job()
 galaxy, feh = load_galaxy(job.settings), np.linspace(-3, 0.5, 351)
-# Towards the pole R stays the Sun's, and distance is height.
+# Towards the pole, the Galactic radius stays the Sun's and the distance is the height.
 joint = np.exp(ln_prior_table(galaxy, 0.0, 90.0, feh).astype(float))
 density = joint / np.trapezoid(joint, feh, axis=0)
 height_kpc = (galaxy.sun_height_pc + 10 ** (MU_AXIS / 5 + 1)) / 1000

@@ -15,7 +15,7 @@ from paper.figure_files import save_figure
 job = Job()
 fit = json.loads(Path(job.input.fit).read_text())
 counts = np.load(job.input.counts)
-# Bins of 0.2 mag, since one pixel has few stars in each of the fit's.
+# Join the fit's bins in pairs, since a pixel has few stars in each.
 matched, total, delta_m = (
     x[..., ::2] + x[..., 1::2] for x in (counts["matched"], counts["total"], DELTA_M / 2)
 )

@@ -14,7 +14,7 @@ from paper.figure_files import save_figure
 from paper.mock_results import offsets
 
 TITLES = [f"{p}, {e} errors" for p in ("Priors", "Flat priors") for e in ("normal", "3×")]
-CONTOURS = [0.02, 0.1, 0.5]  # of the peak: a linear scale alone would hide the giants' arm
+CONTOURS = [0.02, 0.1, 0.5]  # of the peak: a linear scale alone would hide the faint arm of giants
 MU_EDGES, EBV_EDGES = np.linspace(-4, 6, 126), np.linspace(-0.6, 0.6, 101)
 
 

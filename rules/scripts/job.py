@@ -15,16 +15,13 @@ from dustline.settings import Settings, load_settings
 
 
 class Job:
-    """The running Snakemake job. From its creation on, all that is printed goes to its log."""
+    """The running Snakemake job. Creating it sends stdout and stderr to the rule's log."""
 
     def __init__(self) -> None:
         snakemake = sys.modules["__main__"].snakemake
         self.input, self.output, self.params = snakemake.input, snakemake.output, snakemake.params
-        self.wildcards, self.threads, self.rule = (
-            snakemake.wildcards,
-            snakemake.threads,
-            snakemake.rule,
-        )
+        self.rule, self.wildcards = snakemake.rule, snakemake.wildcards
+        self.threads = snakemake.threads
         with open(snakemake.log[0], "w") as log:
             os.dup2(log.fileno(), sys.stdout.fileno())
             os.dup2(log.fileno(), sys.stderr.fileno())
@@ -32,7 +29,7 @@ class Job:
 
     @property
     def settings(self) -> Settings:
-        """The settings that the rule declares, and no others, so none can change unnoticed."""
+        """Only the settings that the rule declares: a change of another would not rerun it."""
         return declared(self.config)
 
     @property
@@ -46,12 +43,13 @@ class Job:
         return config
 
     def rng(self) -> np.random.Generator:
-        """A stream that depends on the seed, the rule and its wildcards alone."""
+        """A random generator that depends only on the seed, the rule and its wildcards."""
         name = " ".join([self.rule, *self.wildcards])
         return np.random.default_rng([self.settings.seed, zlib.crc32(name.encode())])
 
 
 def declared(config: dict[str, Any]) -> Settings:
+    """Settings with only the top-level keys of `config`. Reading any other is an error."""
     return load_settings(None, config).only(config)
 
 

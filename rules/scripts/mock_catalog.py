@@ -1,4 +1,4 @@
-"""Draw one of the mock catalogues of §6.1. `group` tells apart the ranges of Mr within it."""
+"""Draw one of the mock catalogues of §6.1. The column `group` names each range of Mr."""
 
 import numpy as np
 from astropy.table import vstack

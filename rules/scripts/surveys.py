@@ -13,7 +13,7 @@ KINDS = {"Sun-like and K dwarfs": (4, 8), "M dwarfs": (8, 12)}
 ERRORS = {"mu_error": r"median error in $\mu$ (mag)", "ebv_error": "median error in $E(B-V)$ (mag)"}
 BINS = np.arange(10, 29)  # their bright edges; each is 1 mag wide
 FEWEST = 10  # stars in a bin, for its median to be drawn
-# There are more surveys than colours, so each round of the colours has its own line and markers.
+# There are more surveys than colours, so the colours repeat with another line style.
 ROUNDS = cycler(linestyle=["-", "--", ":"], fillstyle=["full", "none", "left"])
 LOOKS = ROUNDS * cycler(color=style.COLOURS, marker=list("os^vDPX"))
 

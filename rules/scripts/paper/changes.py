@@ -14,11 +14,11 @@ def changed_settings(
     fixed: Mapping[str, Any],
     preset: str | None = "paper",
 ) -> list[str]:
-    """Each change under `keys`, as "a.b=value". `fixed` is what a rule sets whatever is chosen."""
+    """Each change under `keys`, as "a.b=value", except those that the rule's `fixed` overrides."""
     # Not load_settings, since an edit of config.yaml is a change too.
     defaults = merge(Settings().as_dict(), PRESETS[preset] if preset else {})
     before, after = (dict(_leaves(merge(x, fixed))) for x in (defaults, chosen))
-    if after["survey"] in ("ps1", "auto"):  # the same to a simulation
+    if after["survey"] in ("ps1", "auto"):  # a simulation takes both for PS1
         del after["survey"]
     starts = tuple(f"{key}." for key in keys)
     return [

@@ -1,4 +1,4 @@
-"""A number that the paper claims, set beside ours."""
+"""A number that the paper claims, with ours and the verdict."""
 
 import csv
 from collections.abc import Iterable

@@ -17,7 +17,7 @@ def read_mock(mock: str, stars: str) -> tuple[Table, Surfaces]:
 
 
 def offsets(mock: str, stars: str, seed: int, draws: int = 200) -> np.ndarray:
-    """Posterior draws less the truth, as [(Δμ, ΔE), star, draw]."""
+    """Posterior draws minus the truth, as [(Δμ, ΔE), star, draw]."""
     truth, surfaces = read_mock(mock, stars)
     rng = np.random.default_rng(seed)
     return draw_offsets(surfaces, truth["true_mu"].data, truth["true_ebv"].data, draws, rng)

@@ -19,7 +19,7 @@ def _cells(surfaces: Surfaces) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndar
 def draw_offsets(
     surfaces: Surfaces, mu: np.ndarray, ebv: np.ndarray, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draws from each posterior less the truth, as [(Δμ, ΔE), star, draw].
+    """Draws from each posterior minus the truth, as [(Δμ, ΔE), star, draw].
 
     Together they sample the centred probability density. A star with nothing on the grid has NaN.
     """
@@ -42,7 +42,7 @@ def truth_percentiles(
 ) -> np.ndarray:
     """P(p < p*): the share of each posterior that is less dense than at the truth.
 
-    The truth's own cell counts by a random fraction, so that a right answer is exactly uniform.
+    The truth's own cell counts by a random fraction, so that correct posteriors give a uniform P.
     """
     grid, areas = surfaces.grid, surfaces.grid.areas
     true_row = np.floor((mu - grid.mu_min) / grid.mu_step)

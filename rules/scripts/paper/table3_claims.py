@@ -32,20 +32,20 @@ def read_table_3(path: str) -> dict[tuple[str, str], dict[str, str]]:
 
 
 def table_3_claims(path: str) -> dict[tuple[str, str, str, int], Claim]:
-    """By sightline, sample, quantity and percentile."""
+    """A claim for each cell, keyed by (sightline, sample, quantity, percentile)."""
     ours, claims = read_table_3(path), {}
     title = f"Table 3 (luminosity function: {ours['low', 'all']['luminosity_function']})"
     for (sightline, sample), cells in PAPER_TABLE_3.items():
         short = sample.replace("<Mr<=", "to")
         for key, (median, up, down) in cells.items():
-            name, least = QUANTITIES[key]
+            name, tolerance = QUANTITIES[key]
             for share, offset, spread in (16, -down, down), (50, 0, (up + down) / 2), (84, up, up):
                 claims[sightline, sample, key, share] = Claim(
                     f"{TABLE_IDS[Path(path).stem]}_{sightline}_{short}_{key}_{share}",
                     f"{title}, {sightline} latitude, {sample}: {share}th percentile of {name}",
                     median + offset,
                     float(ours[sightline, sample][f"{key}_{share}"]),
-                    least if sample in ("all", "dwarfs") else max(least, 0.3 * spread),
+                    tolerance if sample in ("all", "dwarfs") else max(tolerance, 0.3 * spread),
                     "simulated",
                 )
     return claims

@@ -17,7 +17,10 @@ HEADER = Html(
 
 
 def beside_paper(path: str, used: str, judged: bool, changed: Sequence[str]) -> str:
-    """Of the CSV at `path`. Misses are marked only if `judged`, since the paper's are for PS1."""
+    """HTML of the CSV at `path`. `used` says whose luminosity function it was made with.
+
+    Misses are marked only if `judged`, since the paper's values are for PS1.
+    """
     claims, rows = table_3_claims(path), read_table_3(path)
     tables = []
     for sightline in "low", "high":

@@ -26,7 +26,7 @@ def write_latex(path: str, caption: str, rows: Rows) -> None:
 
 
 def write_html(path: str, title: str, body: str) -> None:
-    """The report shows all that follows <body>."""
+    """Write a whole page. The report embeds the part after <body>."""
     title = html.escape(title)
     lines = ['<!doctype html><meta charset="utf-8">', f"<title>{title}</title>"]
     lines += [f"<style>{STYLE}</style>", f"<body>{body}", ""]
@@ -34,7 +34,7 @@ def write_html(path: str, title: str, body: str) -> None:
 
 
 def write_parameters(paths: Sequence[str], title: str, values: dict[str, Any], rows: Rows) -> None:
-    """Tabulate settings, given each one's component, key and symbol."""
+    """Write a table of settings in all three forms. A row is (component, key, symbol, unit)."""
     header = ["component", "setting", "value", "unit"]
     plain = [[part, key, values[key], unit] for part, key, _, unit in rows]
     typeset = [

@@ -1,1 +1,1 @@
-"""The files between the workflow's steps."""
+"""Read and write the workflow's intermediate files."""

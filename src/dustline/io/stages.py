@@ -1,4 +1,4 @@
-"""The files between the workflow's three steps: surfaces, evidence cut and profile."""
+"""Read and write the files of the workflow's three steps: surfaces, evidence cut and profile."""
 
 import csv
 from dataclasses import fields, replace
@@ -14,7 +14,8 @@ from dustline.stars.infer import StarFits
 from dustline.stars.surfaces import Grid, Surfaces
 
 Record = TypeVar("Record")
-_OF_OLDER_FILES: dict[str, Any] = {
+# Files written by earlier releases lack these fields, and get these values for each star.
+_DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(["p_giant", "p_hot", "chi2", "p_other_mode"], np.nan),
     **dict.fromkeys(["teff", "logg"], [np.nan] * 3),
     "r_v": 3.1,
@@ -23,26 +24,24 @@ _OF_OLDER_FILES: dict[str, Any] = {
 
 
 def write_stars(path: str | Path, catalog: Catalog, fits: StarFits) -> None:
-    """The groups /catalog, /fits and /surfaces hold the fields of those classes."""
+    """Write an HDF5 file with the groups /catalog, /fits and /surfaces, one data set per field."""
     with written_aside(path) as aside, h5py.File(aside, "w") as file:
         _write(file.create_group("catalog"), catalog)
-        _write(file.create_group("fits"), fits, but="surfaces")
+        _write(file.create_group("fits"), fits, skip="surfaces")
         if fits.surfaces is not None:
-            _write(file.create_group("surfaces"), fits.surfaces, but="grid")
+            _write(file.create_group("surfaces"), fits.surfaces, skip="grid")
             file["surfaces"].attrs.update(fits.surfaces.grid._asdict())
 
 
 def read_stars(path: str | Path, cut: str | Path | None = None) -> tuple[Catalog, StarFits]:
-    """The stars as they were written, or with the statuses of an evidence cut's file."""
+    """The catalogue and the fits. If `cut` names a file from write_cut, its statuses are used."""
     with h5py.File(path, "r", locking=False) as file:
         surfaces = None
         if "surfaces" in file:
             grid = Grid(**{key: value.item() for key, value in file["surfaces"].attrs.items()})
             surfaces = Surfaces(grid, **_read(file["surfaces"]))
         catalog = Catalog(**_read(file["catalog"]))
-        missing = {
-            name: np.repeat([value], len(catalog), 0) for name, value in _OF_OLDER_FILES.items()
-        }
+        missing = {name: np.repeat([value], len(catalog), 0) for name, value in _DEFAULTS.items()}
         fits = StarFits(**missing | _read(file["fits"]), surfaces=surfaces)
     if cut is not None:
         with open(cut, encoding="utf-8", newline="") as rows:
@@ -51,6 +50,7 @@ def read_stars(path: str | Path, cut: str | Path | None = None) -> tuple[Catalog
 
 
 def write_cut(path: str | Path, fits: StarFits) -> None:
+    """Write each star's evidence and status as CSV."""
     columns = {
         "row": range(len(fits)),
         "ln_evidence": fits.ln_evidence,
@@ -62,19 +62,22 @@ def write_cut(path: str | Path, fits: StarFits) -> None:
 
 
 def write_record(path: str | Path, record: Any) -> None:
-    """One data set for each field of a dataclass, such as a Profile."""
+    """Write a dataclass, such as a Profile, as an HDF5 file with one data set per field."""
     with written_aside(path) as aside, h5py.File(aside, "w") as file:
         _write(file, record)
 
 
 def read_record(path: str | Path, kind: type[Record]) -> Record:
-    """The caller names the class, so that the first two steps do not depend on the third's code."""
+    """Read a file from write_record as an instance of the dataclass `kind`.
+
+    This module does not import Profile itself, so that editing the dust code refits no star.
+    """
     with h5py.File(path, "r", locking=False) as file:
         return kind(**_read(file))
 
 
-def _write(group: h5py.Group, record: Any, but: str = "") -> None:
-    for name in (field.name for field in fields(record) if field.name != but):
+def _write(group: h5py.Group, record: Any, skip: str = "") -> None:
+    for name in (field.name for field in fields(record) if field.name != skip):
         value = np.asarray(getattr(record, name))
         group[name] = value.astype(h5py.string_dtype()) if value.dtype.kind in "UO" else value
 

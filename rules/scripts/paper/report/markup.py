@@ -26,7 +26,7 @@ def table(header: Sequence[str] | Html, rows: Iterable[Iterable[Any]], caption: 
 
 
 def miss(text: str) -> Html:
-    """Marked by a sign as well as by colour."""
+    """Mark a value that misses the paper's, by a cross as well as by colour."""
     return Html(f"<mark>✗&nbsp;{escape(text)}</mark>")
 
 

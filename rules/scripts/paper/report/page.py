@@ -1,4 +1,4 @@
-"""The page itself: one file, with no script and nothing to fetch."""
+"""Render the report as one HTML file, with no script and nothing to fetch."""
 
 import base64
 import re
@@ -87,7 +87,7 @@ def _item(claim: Claim) -> str:
 
 
 def _wording(claim: Claim) -> str:
-    """A cell stands under its table's heading, so it need not name the table."""
+    """The claim's text. A cell's omits the name of its table, which the heading gives."""
     text = claim["claim"].rpartition("), ")[2] if is_cell(claim) else claim["claim"]
     return text[:1].upper() + text[1:].replace("<=", "≤")
 

@@ -23,7 +23,7 @@ class Section:
 
 
 def read_sections(captions: Path, files: Iterable[Path], claims: list[Claim]) -> list[Section]:
-    """Those with something to show. A file or a claim that `captions` lacks comes last."""
+    """The sections that have a file or a claim. What `captions` does not list comes last."""
     left = {file.stem: file for file in files}
     sections = []
     for stem, entry in yaml.safe_load(captions.read_text(encoding="utf-8")).items():

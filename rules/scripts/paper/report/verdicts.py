@@ -43,5 +43,5 @@ def score(claims: list[Claim]) -> str:
 
 
 def is_cell(claim: Claim) -> bool:
-    """Table 3's cells come from the same two mocks, so they are counted apart."""
+    """Whether this is a cell of Table 3. Those share two mocks, so they are counted separately."""
     return claim["claim"].startswith("Table 3")
