@@ -94,9 +94,9 @@ def _summary(folder: Path, seconds: float) -> Iterator[str]:
     yield f"\nDone in {tqdm.format_interval(seconds)}. --verbose shows Snakemake's own output."
     if logs := list(folder.glob(".snakemake/log/*.snakemake.log")):
         yield f"Its log is {max(logs)}"  # each is named after the time that its run began
-    listed = (name for job in LogHandler.started.values() for name in job.output)
+    recorded = (name for job in LogHandler.started.values() for name in job.output)
     # Snakemake adds this note to the name of a file that is replaced in place, such as a map's.
-    outputs = dict.fromkeys(name.removesuffix(" (update)") for name in listed)
+    outputs = dict.fromkeys(name.removesuffix(" (update)") for name in recorded)
     made = [path for name in outputs if (path := folder / name).is_file()]
     made = [path for path in made if path.parent.name not in _WORKING_FOLDERS] or made
     if not made:
