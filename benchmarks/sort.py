@@ -31,9 +31,9 @@ from common import (
     print_row,
 )
 
-from dustline.catalogs.formats.portions import Portion, divide
+from dustline.catalogs.formats.portions import divide
 from dustline.catalogs.write import Output
-from dustline.maps.build import partition, parts
+from dustline.maps.build import parts, tiles
 from dustline.maps.build.fit import fit_tile
 from dustline.maps.build.merge import merge_tiles
 from dustline.maps.pixels import cells_in_pixel
@@ -45,8 +45,8 @@ DRAWN = 50_000
 
 
 def sort(source: object, model: Model, folder: Path) -> Path:
-    partition.sort_into_tiles([source], model, tiles := Path(tempfile.mkdtemp(dir=folder)))
-    return tiles
+    tiles.sort_into_tiles([source], model, output := Path(tempfile.mkdtemp(dir=folder)))
+    return output
 
 
 def by_format(stars: int, folder: Path) -> None:
@@ -76,12 +76,12 @@ def write_field(path: Path, stars: int, model: Model) -> None:
             file.write(as_arrow(table[: stars - start]))
 
 
-def stand_in_results(tiles: Path, model: Model, folder: Path, kind: str) -> list[Path]:
+def stand_in_results(model: Model, folder: Path, kind: str) -> list[Path]:
     one = sort(mock_field(model, PIXEL_STARS), model, folder)
-    fit_tile(partition.tile_path(one, "0"), model, one / "fitted.npz")
-    real, index, paths = dict(np.load(one / "fitted.npz")), partition.Index.read(tiles), []
-    for name in index.tiles:
-        rows = np.fromfile(partition.tile_path(tiles, name), index.row_type(model))
+    fit_tile(tiles.tile_path(one, "0"), model, one / "fitted.npz")
+    real, stored, paths = dict(np.load(one / "fitted.npz")), tiles.Tiles(folder, model), []
+    for name in stored.index.tiles:
+        rows = np.concatenate(list(stored.rows_by_pixel(int(name)).values()))
         stars, found = (
             np.resize(real["stars"], len(rows)),
             np.unique(rows["cell"] // cells_in_pixel(NSIDE)),
@@ -115,21 +115,23 @@ def by_step(stars: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as name:
         write_field(path := (folder := Path(name)) / "stars.csv", stars, model)
         portions = divide(path, model.settings.map.part_mb, None)
-        parsed, dealt, cut = ([folder / f"{x}{k}" for k in range(len(portions))] for x in "pdc")
+        parsed, ordered = ([folder / f"{x}{k}" for k in range(len(portions))] for x in "po")
         with step("parse, in parts"):
             for portion, output in zip(portions, parsed, strict=True):
                 parts.parse_part(path, portion, model, output)
         with step("settle, serial"):
             settled = parts.settle(parsed)
-        with step("deal and cut, in parts"):
+        with step("partition, in parts"):
             for k in range(len(portions)):
-                parts.deal_part(parsed[k], settled, k, model, dealt[k])
-            for k in range(len(portions)):
-                partition.cut_share(dealt, settled, Portion(k, len(cut)), model, cut[k])
-        with step("gather, serial"):
-            partition.gather_tiles(cut, settled, model, folder)
+                parts.partition_part(parsed[k], settled, k, model, ordered[k])
+        with step("list the tiles, serial"):
+            index = tiles.list_tiles(ordered, settled, model, folder)
+        with step("read each tile, in its own job"):
+            stored = tiles.Tiles(folder, model)
+            for tile in index.tiles:
+                stored.rows_by_pixel(int(tile))
         for kind in ("parquet", "fits"):
-            fitted = stand_in_results(folder, model, folder, kind)
+            fitted = stand_in_results(model, folder, kind)
             settings = model.settings.changed({"map.star_table": kind})
             with step(f"merge and report, serial: {kind}"):
                 merge_tiles(folder, fitted, settings, folder / kind, render)

@@ -147,14 +147,40 @@ def catalog_parts(paths, chosen):
         return []  # map_sort will say what is wrong
 
 
-def each_part(step, most=None):
+def each_part(step):
     """As a rule's input: the folder that a step makes of each part, if there are several."""
 
     def folders(wildcards):
-        count = len(PARTS[wildcards.field][:most])
+        count = len(PARTS[wildcards.field])
         return [f"{OUT}/{wildcards.field}/.parts/{step}_{k}" for k in range(count) if count > 1]
 
     return folders
+
+
+def sort_minutes(wildcards, input, attempt):
+    """As map_sort's runtime. Snakemake does not know the size of a folder, but its parts tell it."""
+    later_parts = sum(portion[0] > 0 for _, portion in PARTS[wildcards.field])
+    size_mb = max(input.size_mb, later_parts * MAP_SETTINGS["map"]["part_mb"])
+    return int(10 + size_mb / 200) * attempt
+
+
+def pass_on_resources(old, new, but=()):
+    """Give the rule `new` what --set-resources asks for `old`, the name of a rule in a release.
+
+    Snakemake silently ignores a name that no rule has. It reads the option at the first rule.
+    """
+    asked = workflow.resource_settings.overwrite_resources
+    if old in asked:
+        resources = asked.setdefault(new, type(asked[old])())
+        for name, value in asked[old].items():
+            if name not in but:
+                resources.setdefault(name, value)
+
+
+pass_on_resources("map_deal", "map_partition")
+pass_on_resources(
+    "map_cut", "map_sort", but=["runtime"]
+)  # that was the time for a share of the sky
 
 
 def field_settings(wildcards):

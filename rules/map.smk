@@ -23,12 +23,11 @@ MAP_TARGETS, ORION_TARGETS, ORION_A_TARGETS = (
     [f"{OUT}/{field}/{name}" for name in MAP_FILES if CATALOGS[field]] for field in CATALOGS
 )
 FITTED = ["npz", "parquet"] if IN_PARQUET else ["npz"]
-MOST_CUTS = 256  # each reads the list of every part's rows
 PARTS = {field: catalog_parts(paths, MAP_SETTINGS["map"]) for field, paths in CATALOGS.items()}
 FIELD_SETTINGS = dict.fromkeys(CATALOGS, MAP_SETTINGS)
 FIELD_SETTINGS["orion_a"] = MAP_SETTINGS | {"survey": "ps1_2mass"}  # its file has 2MASS alone
 PART_MINUTES = int(10 + MAP_SETTINGS["map"]["part_mb"] / 50)
-# Ten to compile, plus several times what the tile's stars need.
+# Ten minutes to compile, plus several times what a tile's stars take.
 TILE_MINUTES = (
     10 + MAP_SETTINGS["map"]["tile_stars"] // {"grid": 2500, "mcmc": 150}[PAPER["engine"]]
 )
@@ -55,7 +54,9 @@ rule orion_a:
         ORION_A_TARGETS or str(DATA / "fields/Orion_A_2mass.fits"),
 
 
-# A catalogue of one part is sorted by map_sort alone. With more, these five rules come first.
+# An input of several parts is parsed and partitioned side by side. Each of those two steps needs
+# something of the whole input first, which a small local job finds: its survey, and then its units
+# and depth. An input of one part skips these four rules, and map_sort does their work.
 rule map_survey:
     input:
         code=MAP_CODE,
@@ -121,16 +122,16 @@ rule map_settle:
         "scripts/map_parts.py"
 
 
-rule map_deal:
+rule map_partition:
     input:
         code=MAP_CODE,
         survey=f"{OUT}/{{field}}/.parts/survey",
         settled=f"{OUT}/{{field}}/.parts/settled",
         parsed=f"{OUT}/{{field}}/.parts/parsed_{{part}}",
     output:
-        temp(directory(f"{OUT}/{{field}}/.parts/dealt_{{part}}")),
+        temp(directory(f"{OUT}/{{field}}/.parts/partitioned_{{part}}")),
     log:
-        f"{OUT}/logs/{{field}}/deal_{{part}}.log",
+        f"{OUT}/logs/{{field}}/partition_{{part}}.log",
     conda:
         ENV
     threads: 1
@@ -139,29 +140,6 @@ rule map_deal:
         runtime=growing(PART_MINUTES),
     params:
         settings=field_settings,
-    script:
-        "scripts/map_parts.py"
-
-
-rule map_cut:
-    input:
-        code=MAP_CODE,
-        survey=f"{OUT}/{{field}}/.parts/survey",
-        settled=f"{OUT}/{{field}}/.parts/settled",
-        dealt=each_part("dealt"),
-    output:
-        temp(directory(f"{OUT}/{{field}}/.parts/cut_{{part}}")),
-    log:
-        f"{OUT}/logs/{{field}}/cut_{{part}}.log",
-    conda:
-        ENV
-    threads: 1
-    resources:
-        mem_mb=growing(2000),
-        runtime=growing(PART_MINUTES),
-    params:
-        settings=field_settings,
-        shares=lambda wildcards: len(each_part("cut", MOST_CUTS)(wildcards)),
     script:
         "scripts/map_parts.py"
 
@@ -170,7 +148,7 @@ checkpoint map_sort:
     input:
         code=MAP_CODE,
         catalogs=lambda wildcards: CATALOGS[wildcards.field],
-        shares=each_part("cut", MOST_CUTS),
+        parts=each_part("partitioned"),
         settled=lambda wildcards: [
             f"{OUT}/{wildcards.field}/.parts/{name}"
             for name in ("survey", "settled")
@@ -185,7 +163,7 @@ checkpoint map_sort:
     threads: 1
     resources:
         mem_mb=growing(2000),
-        runtime=lambda wildcards, input, attempt: int(10 + input.size_mb / 200) * attempt,
+        runtime=sort_minutes,
     params:
         settings=field_settings,
     script:

@@ -1,5 +1,6 @@
 """rules/map.smk, against `dustline map`."""
 
+import re
 import subprocess
 import sys
 from functools import partial
@@ -38,6 +39,17 @@ def test_from_a_hats_folder_to_a_parquet_star_table(tmp_path):
     assert_same_maps(*folders)
     ours, local = (pd.read_parquet(folder / "stars.parquet") for folder in folders)
     assert len(ours) == 240 and ours.equals(local)
+
+
+def test_resources_asked_for_a_rule_of_a_release_reach_the_rule_that_does_its_work(tmp_path):
+    make_mock((90, 10), 20, tmp_path / "a.csv")
+    asked = ["map_deal:mem_mb=3001", "map_deal:runtime=31", "map_partition:runtime=32"]
+    asked += ["map_cut:mem_mb=3002", "map_cut:runtime=1"]
+    plan = run_in(tmp_path, "catalog=a.csv", "map.part_mb=0.002", "-n", "--set-resources", *asked)
+    given = dict(re.findall(r"(?:rule|checkpoint) map_(\w+):\n(?: .*\n)*? +resources: (.*)", plan))
+    assert "mem_mb=3001" in given["partition"] and "runtime=32" in given["partition"]
+    assert "mem_mb=3002" in given["sort"] and "runtime=10" in given["sort"]
+    assert "mem_mb=2000" in given["parse"]
 
 
 def test_the_workflow_gives_the_command_lines_map(tmp_path):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dustline.maps.build.fit import fit_tile
-from dustline.maps.build.partition import Index, tile_path
+from dustline.maps.build.tiles import Index, tile_path
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
 from job import Job

@@ -1,12 +1,14 @@
-"""Sort the catalogues of one map into tiles, or gather the tiles that other jobs cut."""
+"""List the tiles of one map. An input of one part is also parsed and partitioned here."""
 
+import json
 import logging
 from pathlib import Path
 
 from dustline.arguments import as_sources
 from dustline.catalogs.read import with_survey
-from dustline.maps.build.partition import gather_tiles, sort_into_tiles
 from dustline.maps.build.parts import Settled
+from dustline.maps.build.tiles import list_tiles, sort_into_tiles
+from dustline.maps.build.warned import recorded_warnings
 from dustline.model.stellar import load_model
 from dustline.settings import load_settings
 from job import Job
@@ -16,10 +18,12 @@ logging.basicConfig(level=logging.INFO, format="%(message)s")
 folder = Path(job.output.tiles)
 folder.mkdir()
 settings = load_settings(None, job.config)
-if job.input.shares:
+if job.input.parts:
     survey, settled = map(Path, job.input.settled)
-    model = load_model(settings.changed({"survey": survey.read_text()}))
-    gather_tiles([Path(path) for path in job.input.shares], Settled.read(settled), model, folder)
+    model = load_model(settings.changed({"survey": json.loads(survey.read_text())["name"]}))
+    list_tiles([Path(path) for path in job.input.parts], Settled.read(settled), model, folder)
 else:
     sources = as_sources(job.input.catalogs)
-    sort_into_tiles(sources, load_model(with_survey(sources, settings)), folder)
+    with recorded_warnings() as warned:
+        settings = with_survey(sources, settings)
+    sort_into_tiles(sources, load_model(settings), folder, warnings=warned)

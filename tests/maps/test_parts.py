@@ -1,6 +1,7 @@
 """Large inputs: files read in parts, HATS folders, regions, and star tables that stream."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -11,9 +12,9 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from dustline import InputError, fit_stars, make_map, make_mock
-from dustline.catalogs.formats.portions import Portion, divide, folder_files
+from dustline.catalogs.formats.portions import divide, folder_files
 from dustline.cli import main
-from dustline.maps.build import partition, parts
+from dustline.maps.build import parts, tiles
 
 # 240 simulated stars within 0.5° of (90°, 10°), as lsdb 0.11.1 wrote them, with a margin cache.
 HATS = Path(__file__).with_name("hats")
@@ -26,16 +27,21 @@ def frame():
     return pd.concat(map(pd.read_parquet, folder_files(HATS)), ignore_index=True)
 
 
+@pytest.fixture(scope="module")
+def mock():
+    return make_mock((0, 0), 600, radius=0.5)
+
+
 def samples(folder):
     with h5py.File(folder / "map.h5") as file:
         return file["samples"][:]
 
 
 def tile_rows(folder, model):
-    index = partition.Index.read(folder)
-    rows = [np.fromfile(partition.tile_path(folder, x), index.row_type(model)) for x in index.tiles]
-    rows = np.concatenate(rows)
-    return rows[np.argsort(rows["row"])]
+    """The bytes of each tile's rows, by pixel."""
+    stored = tiles.Tiles(folder, model)
+    found = {name: stored.rows_by_pixel(int(name)) for name in stored.index.tiles}
+    return {name: {k: x.tobytes() for k, x in rows.items()} for name, rows in found.items()}
 
 
 NOTES = ["plain", "a\nb,\nc", "a\nb,\nc"] * 200
@@ -52,29 +58,27 @@ WRITERS = {
 
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("has_ids", [True, False])
-def test_a_file_gives_the_same_tiles_in_parts(name, has_ids, default_model, tmp_path):
+def test_a_file_gives_the_same_tiles_in_parts(mock, name, has_ids, default_model, tmp_path):
     """The depth comes from the errors of all the rows, and rows without ids are numbered on."""
-    model, stars = default_model, make_mock((0, 0), 600, radius=0.5)
-    stars = stars[[x for x in stars.colnames[not has_ids :] if "true" not in x and "lim" not in x]]
+    model = replace(default_model, settings=default_model.settings.changed({"map.tile_stars": 200}))
+    stars = mock[[x for x in mock.colnames[not has_ids :] if "true" not in x and "lim" not in x]]
     stars.sort("r")
     WRITERS[name](stars, path := tmp_path / name)
     (whole := tmp_path / "whole").mkdir()
-    partition.sort_into_tiles([path], model, whole)
+    tiles.sort_into_tiles([path], model, whole)
 
     portions = divide(path, path.stat().st_size / 4.5e6, None)
-    parsed, dealt, cut = ([tmp_path / f"{x}{k}" for k in range(5)] for x in "pdc")
+    parsed, partitioned = ([tmp_path / f"{x}{k}" for k in range(5)] for x in ("raw", "sorted"))
     for portion, folder in zip(portions, parsed, strict=True):
         parts.parse_part(path, portion, model, folder)
     is_divided = min((x / "rows").stat().st_size for x in parsed) > 5000
     assert is_divided == (name != "stars.vot")
     settled = parts.settle(parsed)
     for k in range(5):
-        parts.deal_part(parsed[k], settled, k, model, dealt[k])
-    for k in range(5):
-        partition.cut_share(dealt, settled, Portion(k, 5), model, cut[k])
-    assert len(partition.gather_tiles(cut, settled, model, tmp_path).tiles) > 1
-    assert tile_rows(tmp_path, model).tobytes() == tile_rows(whole, model).tobytes()
-    assert len(tile_rows(whole, model)) == 600
+        parts.partition_part(parsed[k], settled, k, model, partitioned[k])
+    index = tiles.list_tiles(partitioned, settled, model, tmp_path)
+    assert len(index.tiles) > 1 and sum(index.tiles.values()) == 600
+    assert tile_rows(tmp_path, model) == tile_rows(whole, model)
 
 
 def test_a_hats_folder_is_one_catalogue(frame, tmp_path):

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from dustline.maps.build.rows import as_catalog, content, duplicates
+from dustline.maps.build.rows import as_catalog, duplicates
 from dustline.maps.pixels import NOWHERE, cells_in_pixel
 from dustline.maps.read.query import find_rows
 from dustline.maps.store import LAW
@@ -21,13 +21,14 @@ def law_cells(cells: np.ndarray, model: Model) -> np.ndarray:
 def law_sample(rows: np.ndarray, model: Model) -> np.ndarray:
     """The rows that measure each cell's law, in an order that is set by their content.
 
-    So the sample of all rows is the sample of any part's sample and the other rows.
+    It can therefore be built up block by block, from the sample so far and the next rows.
     """
-    rows = rows[can_measure(as_catalog(rows)) & model.fits_law]
-    rows = np.delete(rows, duplicates(rows))
-    cell = law_cells(rows["cell"], model)
-    order = np.lexsort((content(rows), *preference(as_catalog(rows)), cell))
-    rank = np.arange(len(rows)) - np.searchsorted(cell[order], cell[order])
+    stars, cell = as_catalog(rows), law_cells(rows["cell"], model)
+    eligible = can_measure(stars) & model.fits_law
+    eligible[duplicates(rows)] = False
+    order = np.lexsort((*preference(stars), cell))
+    order = order[eligible[order]]
+    rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
     return rows[order[rank < model.settings.extinction.stars]]
 
 

@@ -26,7 +26,7 @@ _MAP_STARS, _REPORT = (*STAR_TABLE, b"mu_map_50"), (b"<title>dustline map</title
 _STAR_TABLES = {kind: names[0] for kind, names in OUTPUTS_BY_STAR_TABLE.items()}
 # A stopped run leaves half-written files, so those of the hidden folders are known by their names.
 _PART = r"\..*\.part\.\w+"
-_TILES = rf"\d+\.(tile|law|coarse|ids\.npy)|index\.json|pixels|scratch(/.*)?|{_PART}"
+_TILES = rf"\d+\.(rows|tile|law|coarse|ids\.npy)|index\.json|pixels|scratch(/.*)?|{_PART}"
 _PARQUET = r"(stars\.parquet|earlier)(/\d+\.parquet)?"
 _WORK_NAMES = {
     WORK: rf"[0-9a-f]{{32}}(/(\d+\.(npz|parquet)|{_PART}|tiles(/({_TILES}))?))?",

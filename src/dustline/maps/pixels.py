@@ -32,6 +32,13 @@ def centres(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return healpy.pix2ang(nside, index, nest=True, lonlat=True)
 
 
+def in_region(l: np.ndarray, b: np.ndarray, region: list[float]) -> np.ndarray:
+    """Whether each position lies in the cone [l, b, radius], all in degrees."""
+    centre, l, b = healpy.ang2vec(region[0], region[1], lonlat=True), np.radians(l), np.radians(b)
+    cosine = np.cos(b) * (centre[0] * np.cos(l) + centre[1] * np.sin(l)) + centre[2] * np.sin(b)
+    return cosine >= np.cos(np.radians(region[2]))
+
+
 def nside_range(settings: MapSettings) -> tuple[int, int]:
     """The coarsest and the finest resolution that the `map` settings allow."""
     if settings.nside is not None:

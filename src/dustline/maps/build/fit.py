@@ -1,9 +1,10 @@
 """Step 2: fit the patches that begin in one tile."""
 
 import heapq
+import itertools
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,10 @@ from dustline.dust.priors import node_moduli
 from dustline.files import written_aside
 from dustline.maps.build.agreement import no_counts
 from dustline.maps.build.fit_patch import FittedPatch, Shown, fit_patch, without_profile
-from dustline.maps.build.partition import PIXELS, Index, law_path, tile_path
-from dustline.maps.build.patches import PIXEL, rim_of
+from dustline.maps.build.patches import rim_of
 from dustline.maps.build.rows import shuffled
+from dustline.maps.build.tiles import NO_PIXEL, Tiles
 from dustline.maps.laws import law_cells, law_sample, measure_laws
-from dustline.maps.pixels import cells_in_pixel
 from dustline.maps.store import CELL, pixel_type, star_comments
 from dustline.model.photometry import OK
 from dustline.model.stellar import Model
@@ -52,24 +52,20 @@ def fit_tile(
     A patch may reach into the next tiles, whose own results then lack those rows. For a Parquet
     star table, the stars go to a file of their own beside it. `by_band` is `star_columns`'.
     """
-    index, settings = Index.read(tile.parent), model.settings
-    listed = (tile.parent / PIXELS).stat().st_size
-    every = np.memmap(tile.parent / PIXELS, PIXEL, "r") if listed else np.empty(0, PIXEL)
-    own = np.arange(*np.searchsorted(every["tile"], int(tile.stem) + np.arange(2)))
-    starts = own[every["patch"][own] == own]
-    patches = list(map(np.arange, starts, np.searchsorted(every["patch"], starts, side="right")))
-    rims = [rim_of(every, x) if settings.map.neighbours else x[:0] for x in patches]
-    rows = _read(tile.parent, every, np.concatenate([own[:0], *patches]), index.row_type(model))
-    unusable = np.fromfile(tile, index.row_type(model))
-    unusable = unusable[~np.isin(_first_cells(unusable), every["first"][own])]
-    around: dict[int, np.ndarray] = {}
-    places = np.unique(np.concatenate([own[:0], *rims]))
-    for number in np.unique(every["tile"][places]):
-        some = places[every["tile"][places] == number]
-        for place, all_rows in _read(tile.parent, every, some, unusable.dtype).items():
-            around[place] = shuffled(all_rows[all_rows["status"] == OK.encode()], model)[
-                :_RIM_STARS
-            ].copy()
+    tiles, settings, number = Tiles(tile.parent, model), model.settings, int(tile.stem)
+    own, patch_of = tiles.places(number), tiles.pixels["patch"]
+    starts = own[patch_of[own] == own]
+    patches = list(map(np.arange, starts, np.searchsorted(patch_of, starts, side="right")))
+    rims = [rim_of(tiles.pixels, x) if settings.map.neighbours else x[:0] for x in patches]
+    inside, on_rim = set(itertools.chain(*patches)), set(itertools.chain(*rims))
+    needed = sorted({number, *tiles.pixels["tile"][[*inside, *on_rim]].tolist()})
+    rows, around = {}, {}
+    for each in needed:
+        found = tiles.rows_by_pixel(each)
+        rows |= {place: found[place].copy() for place in inside & found.keys()}
+        around |= {place: _rim_stars(found[place], model) for place in on_rim & found.keys()}
+        if each == number:
+            unusable = found[NO_PIXEL]
 
     pixels, starred, cuts = [], [], set[str]()
     shown: list[Shown] = []
@@ -77,8 +73,9 @@ def fit_tile(
     # The chains of a patch run side by side, and so do patches if cores are left.
     at_once = math.ceil(cores / (settings.profile.chains if settings.map.neighbours else 1))
     with ThreadPoolExecutor(at_once) as outer, ThreadPoolExecutor(cores) as pool:
-        tiles = {tile, *(tile_path(tile.parent, str(x)) for x in every["tile"][[*rows, *around]])}
-        laws = _laws(tiles, [unusable, *rows.values(), *around.values()], model, pool)
+        cells = np.concatenate([x["cell"] for x in (unusable, *rows.values(), *around.values())])
+        sample = law_sample(tiles.law_rows(needed), model)
+        laws = measure_laws(law_cells(cells, model), sample, model, pool)
         stars = [without_profile(unusable, model, laws, by_band)]
         on_rows(len(unusable))
 
@@ -105,7 +102,7 @@ def fit_tile(
     if model.settings.map.star_table == "parquet":
         in_order, meta = (
             table[np.argsort(table["row"])],
-            {"comments": star_comments(index.simulated)},
+            {"comments": star_comments(tiles.index.simulated)},
         )
         Output.of([in_order], len(table), meta).write(output.with_suffix(".parquet"))
         table = table[:0]
@@ -132,30 +129,6 @@ def fit_tile(
         )
 
 
-def _first_cells(rows: np.ndarray) -> np.ndarray:
-    return rows["cell"] - rows["cell"] % cells_in_pixel(rows["nside"])
-
-
-def _read(
-    folder: Path, every: np.ndarray, places: np.ndarray, dtype: np.dtype
-) -> dict[int, np.ndarray]:
-    """The rows of the pixels at these places in the list, from whichever tiles hold them."""
-    found = {}
-    for number in np.unique(every["tile"][places]):
-        rows = np.fromfile(tile_path(folder, str(number)), dtype)
-        order = np.argsort(firsts := _first_cells(rows), kind="stable")
-        firsts = firsts[order]
-        for place in places[every["tile"][places] == number]:
-            ends = np.searchsorted(firsts, every["first"][place] + np.arange(2))
-            found[place] = rows[order[slice(*ends)]]
-    return found
-
-
-def _laws(
-    tiles: Iterable[Path], parts: list[np.ndarray], model: Model, pool: Executor
-) -> np.ndarray:
-    cells = np.concatenate([part["cell"] for part in parts])
-    # Each tile that touches a cell of the law has the same sample of it.
-    sample = np.hstack([np.fromfile(law_path(tile), parts[0].dtype) for tile in tiles])
-    sample = law_sample(sample[np.unique(sample["row"], return_index=True)[1]], model)
-    return measure_laws(law_cells(cells, model), sample, model, pool)
+def _rim_stars(rows: np.ndarray, model: Model) -> np.ndarray:
+    """A random few of a pixel's usable rows, for a patch that it borders."""
+    return shuffled(rows[rows["status"] == OK.encode()], model)[:_RIM_STARS].copy()

@@ -13,7 +13,7 @@ from dustline.catalogs.read import OpenCatalog, open_catalog
 from dustline.catalogs.rows.clean_astrometry import galactic
 from dustline.catalogs.write import Block, Heading, fits_column
 from dustline.errors import InputError
-from dustline.maps.build.parts import in_region
+from dustline.maps.pixels import in_region
 from dustline.model.stellar import Model
 
 

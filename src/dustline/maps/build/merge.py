@@ -20,7 +20,7 @@ from dustline.maps.build.agreement import no_counts, residual_tables
 from dustline.maps.build.fit import richest
 from dustline.maps.build.fit_patch import Shown
 from dustline.maps.build.kept_columns import KeptColumns
-from dustline.maps.build.partition import Index, append_by_key
+from dustline.maps.build.tiles import Index
 from dustline.maps.outputs import replacing_map
 from dustline.maps.star_columns import heading
 from dustline.maps.store import star_comments, write_map
@@ -132,16 +132,21 @@ def _each(fitted: Sequence[Path], name: str) -> Iterator[np.ndarray]:
 def _in_input_order(
     parts: Iterator[np.ndarray], statuses: Counter[str], scratch: Path
 ) -> Iterator[np.ndarray]:
-    """Deal the stars into blocks of consecutive rows, then sort each block."""
+    """Partition the stars into files of consecutive rows, then sort each file."""
     for stars in parts:
-        append_by_key(stars, stars["row"] // _BLOCK_ROWS, lambda block: scratch / str(block))
+        records = np.ascontiguousarray(stars).view(f"V{stars.itemsize}")  # bytes are copied faster
+        order = np.argsort(stars["row"])
+        blocks, starts = np.unique(stars["row"][order] // _BLOCK_ROWS, return_index=True)
+        for block, members in zip(blocks, np.split(order, starts)[1:], strict=True):
+            with (scratch / str(block)).open("ab") as file:
+                file.write(records[members].tobytes())
     types = {name: stars.dtype[name] for name in stars.dtype.names or ()} | {
         "status": f"S{max(map(len, statuses))}"
     }
     for block in range(-(-statuses.total() // _BLOCK_ROWS)):
-        dealt = np.fromfile(scratch / str(block), stars.dtype)
+        unsorted = np.fromfile(scratch / str(block), stars.dtype)
         (scratch / str(block)).unlink()
-        yield dealt[np.argsort(dealt["row"])].astype(list(types.items()))
+        yield unsorted[np.argsort(unsorted["row"])].astype(list(types.items()))
 
 
 def _with_kept(

@@ -1,7 +1,10 @@
-"""Step 1a: read each part of each catalogue, and deal its rows into coarse HEALPix pixels.
+"""The start of the sort: read each part of each catalogue, and order its rows on the sky.
 
-A catalogue's units and depth depend on all its rows. So its parts are first parsed, side by side;
-then those are settled; and then the parts are cleaned and dealt, side by side again.
+    parse_part      reads a part, whose numbers are still in the file's own units
+    settle          chooses each catalogue's units and depth, which depend on all its rows
+    partition_part  cleans a part's rows, and writes them in blocks that are sorted by HEALPix cell
+
+The first and the last can run on all parts side by side. tiles.py has the end of the sort.
 """
 
 import gzip
@@ -11,7 +14,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import healpy
 import numpy as np
 
 from dustline.catalogs.columns.find_columns import Layout
@@ -20,17 +22,17 @@ from dustline.catalogs.read import label, open_catalog, reading, saved
 from dustline.catalogs.rows.clean_rows import clean
 from dustline.catalogs.rows.convert import Choices
 from dustline.catalogs.write import fits_column
-from dustline.maps.build.rows import PHOTOMETRY, row_type
+from dustline.maps.build.rows import PHOTOMETRY, joined, row_type
 from dustline.maps.build.warned import recorded_warnings
-from dustline.maps.pixels import cells_in_pixel, locate, nside_range
+from dustline.maps.pixels import cells_in_pixel, in_region, locate, nside_range
 from dustline.model.photometry import Catalog
 from dustline.model.stellar import Model
 from dustline.settings import Settings
 
 BLOCK_ROWS = 100_000
 _COARSE_NSIDE = 8
-# Rows of one coarse pixel that lie together in a part's file.
-RUN = np.dtype([("coarse", "i8"), ("start", "i8"), ("rows", "i8")])
+# Consecutive rows of a part's file, which are sorted by cell and lie in one coarse pixel.
+RUN = np.dtype([("coarse", "i4"), ("part", "i4"), ("start", "i8"), ("rows", "i4")])
 
 
 class _Part(NamedTuple):
@@ -41,7 +43,7 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Settled:
-    """What all the parts of a map's input say together."""
+    """How to clean each part, and what is known of the input as a whole."""
 
     sources: list[str]
     simulated: bool
@@ -70,9 +72,9 @@ def parse_part(source: Any, portion: Portion, model: Model, folder: Path) -> Non
         pickle.dump((label(source), portion, checks, warned), packed)
 
 
-def settle(parsed: Sequence[Path]) -> Settled:
-    """From the folders of `parse_part`, in the order of the rows."""
-    names, parts, starts, warnings = [], [], [], []
+def settle(parsed: Sequence[Path], earlier_warnings: Sequence[str] = ()) -> Settled:
+    """Join the checks in the folders of `parse_part`, which are in the order of the rows."""
+    names, parts, starts, warnings = [], [], [], list(earlier_warnings)
     for folder in parsed:
         with gzip.open(folder / "checks") as packed:
             name, portion, checks, warned = pickle.load(packed)
@@ -100,7 +102,7 @@ def _id_type(types: set[np.dtype]) -> str:
     return f"S{max(kind.itemsize // 4 if kind.kind == 'U' else 20 for kind in types)}"
 
 
-def deal_part(
+def partition_part(
     parsed: Path,
     settled: Settled,
     number: int,
@@ -108,7 +110,7 @@ def deal_part(
     folder: Path,
     on_rows: Callable[[int], Any] = int,
 ) -> None:
-    """Write a part's rows to `folder` in blocks that are sorted by coarse pixel, and its RUNs."""
+    """Write the sorted blocks of part `number`, and the list of their RUNs, to a new `folder`."""
     layout, choices, rows_before = settled.parts[number]
     dtype, runs, done = row_type(model, settled.id_type), [np.empty(0, RUN)], 0
     folder.mkdir(parents=True, exist_ok=True)
@@ -119,18 +121,19 @@ def deal_part(
             cleaned = (x[in_region(x.l, x.b, region)] for x in cleaned)
         for rows in in_blocks(_as_rows(catalog, dtype) for catalog in cleaned):
             rows["row"] = done + np.arange(len(rows))
-            coarse = rows["cell"] // coarse_cells(model.settings)
-            order = np.argsort(coarse, kind="stable")
+            order = np.argsort(rows["cell"], kind="stable")
             file.write(rows.view(f"V{dtype.itemsize}")[order].data)
-            keys, starts, counts = np.unique(coarse[order], return_index=True, return_counts=True)
-            runs.append(np.rec.fromarrays([keys, done + starts, counts], dtype=RUN))
+            coarse = rows["cell"][order] // _coarse_cells(model.settings)
+            keys, starts, counts = np.unique(coarse, return_index=True, return_counts=True)
+            part = np.full(len(keys), number)
+            runs.append(np.rec.fromarrays([keys, part, done + starts, counts], dtype=RUN))
             done += len(rows)
             on_rows(len(rows))
     np.save(folder / "runs.npy", np.concatenate(runs))
 
 
-def coarse_cells(settings: Settings) -> np.ndarray:
-    """The cells in a coarse pixel, which holds whole pixels of the map and of the law."""
+def _coarse_cells(settings: Settings) -> np.ndarray:
+    """The cells in a coarse pixel, which is no smaller than a pixel of the map or of the law."""
     return cells_in_pixel(
         min(_COARSE_NSIDE, nside_range(settings.map)[0], settings.extinction.nside)
     )
@@ -142,21 +145,10 @@ def in_blocks(pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     for piece in pieces:
         block.append(piece)
         if (rows := rows + len(piece)) >= BLOCK_ROWS:
-            yield _joined(block)
+            yield joined(block)
             block, rows = [], 0
     if rows:
-        yield _joined(block)
-
-
-def _joined(pieces: list[np.ndarray]) -> np.ndarray:
-    """NumPy copies records field by field, and plain bytes many times faster."""
-    return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
-
-
-def in_region(l: np.ndarray, b: np.ndarray, region: list[float]) -> np.ndarray:
-    centre, l, b = healpy.ang2vec(region[0], region[1], lonlat=True), np.radians(l), np.radians(b)
-    cosine = np.cos(b) * (centre[0] * np.cos(l) + centre[1] * np.sin(l)) + centre[2] * np.sin(b)
-    return cosine >= np.cos(np.radians(region[2]))
+        yield joined(block)
 
 
 def _as_rows(catalog: Catalog, dtype: np.dtype) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A catalogue's rows as records of one size, which is how tiles hold them."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -28,25 +29,35 @@ def as_catalog(rows: np.ndarray) -> Catalog:
 def shuffled(rows: np.ndarray, model: Model) -> np.ndarray:
     """A pixel's rows in a random order, which does not depend on the order that they had."""
     rng = np.random.default_rng([int(model.settings.seed), *pixel_of(rows)])
-    return rng.permutation(rows[np.argsort(content(rows), kind="stable")])
+    return rng.permutation(rows[np.argsort(_content(rows), kind="stable")])
+
+
+def joined(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    """Concatenate records as plain bytes, which NumPy copies many times faster than fields."""
+    return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
 
 
 def duplicates(rows: np.ndarray) -> np.ndarray:
-    """The places of the usable rows that repeat another, whatever the order of the files."""
-    if not as_catalog(rows).duplicates().any():
-        return np.empty(0, int)
-    order = np.lexsort((rows["row"], content(np.array(rows))))
+    """The indices of the usable rows that repeat another, whatever the order of the files.
+
+    To compare whole rows is slow, so only those that share a position are compared. It is rounded
+    as in `Catalog.duplicates`.
+    """
+    position = rows["l"].round(5) + np.pi * rows["b"].round(5)  # one number is faster to sort
+    _, member, counts = np.unique(position, return_inverse=True, return_counts=True)
+    shared = np.flatnonzero(counts[member] > 1)
+    order = shared[np.lexsort((rows["row"][shared], _content(rows[shared])))]
     return order[as_catalog(rows[order]).duplicates()]
 
 
 def pixel_of(rows: np.ndarray) -> tuple[int, int]:
-    """The nside and the index of the first row's pixel. One past the last stands for NOWHERE."""
+    """The nside and the index of the first row's pixel. NOWHERE is one past the last index."""
     nside, cell = int(rows["nside"][0]), rows["cell"][0]
     return nside, 12 * nside**2 if cell == NOWHERE else int(cell // cells_in_pixel(nside))
 
 
-def content(rows: np.ndarray) -> np.ndarray:
-    """Each row's bytes apart from its number and its id, with one spelling of NaN and of zero."""
+def _content(rows: np.ndarray) -> np.ndarray:
+    """Each row's bytes apart from its number and its id, with all NaNs alike and no negative zero."""
     rows = rows.copy()
     rows["row"] = rows["id"] = 0
     for name in rows.dtype.names or ():

@@ -24,7 +24,7 @@ from dustline.errors import InputError
 from dustline.maps.build.fit import fit_tile
 from dustline.maps.build.kept_columns import KeptColumns
 from dustline.maps.build.merge import Renderer, merge_tiles
-from dustline.maps.build.partition import INDEX, Index, sort_into_tiles, tile_path
+from dustline.maps.build.tiles import INDEX, Index, sort_into_tiles, tile_path
 from dustline.maps.outputs import WORK
 from dustline.model.stellar import Model
 from dustline.model.tables import FITS_DIR

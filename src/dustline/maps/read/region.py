@@ -8,8 +8,7 @@ import numpy as np
 from astropy import constants, units
 
 from dustline.errors import InputError
-from dustline.maps.build.parts import in_region
-from dustline.maps.pixels import FINEST_NSIDE, centres, locate
+from dustline.maps.pixels import FINEST_NSIDE, centres, in_region, locate
 from dustline.maps.read.bands import band_law
 from dustline.maps.read.clouds import Cloud, find_clouds
 from dustline.maps.read.query import Footprint, MapFootprint, block_rows
