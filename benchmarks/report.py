@@ -16,7 +16,7 @@ from playwright.sync_api import sync_playwright
 
 from dustline.dust.priors import node_moduli
 from dustline.maps.build.fit import SHOWN_PIXELS
-from dustline.maps.build.fit_patch import Shown
+from dustline.maps.build.fit_patch import StackedPixel
 from dustline.maps.store import LAW, pixel_type, write_map
 from dustline.report.page import render
 from dustline.stars.surfaces import load_grid
@@ -49,7 +49,7 @@ def seconds_to_open(page: Path) -> float:
 
 pixels, pages = next(parts()), []
 stack = rng.random((grid.mu_cells, grid.ebv_points))
-shown = [Shown(pixels[k : k + 1], stack, grid) for k in range(SHOWN_PIXELS)]
+shown = [StackedPixel(pixels[k : k + 1], stack, grid) for k in range(SHOWN_PIXELS)]
 with tempfile.TemporaryDirectory() as folder:
     path, statuses = Path(folder) / "map.h5", Counter(ok=150 * PARTS * PART_PIXELS)
     write_map(

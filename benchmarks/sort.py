@@ -88,14 +88,14 @@ def stand_in_results(model: Model, folder: Path, kind: str) -> list[Path]:
         )
         pixels, stars["row"] = np.resize(real["pixels"], len(found)), rows["row"]
         pixels["pixel_info"]["healpix_index"] = found
-        cells = np.zeros(len(found), real["starred"].dtype)
+        cells = np.zeros(len(found), real["footprint"].dtype)
         cells["nside"], cells["healpix_index"] = NSIDE, found
         paths.append(folder / f"{name}.npz")
         if kind == "parquet":
             Output.of([stars], len(stars), {"comments": []}).write(
                 paths[-1].with_suffix(".parquet")
             )
-        own = {"pixels": pixels, "starred": cells, "statuses": [b"ok"], "counts": [len(rows)]}
+        own = {"pixels": pixels, "footprint": cells, "statuses": [b"ok"], "counts": [len(rows)]}
         own |= {"stars": stars[: None if kind == "fits" else 0], "shown": pixels[:1]}
         own |= {"nsides": cells["nside"]}
         np.savez(paths[-1], **real | own)

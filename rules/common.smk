@@ -136,7 +136,7 @@ def code(script):
 
 
 def catalog_parts(paths, chosen):
-    """The file and the portion that each job reads, by the settings under `map`."""
+    """A (file, portion) for each job that reads the catalogue. `chosen` is the section `map`."""
     try:
         return [
             (path, list(portion))
@@ -158,7 +158,7 @@ def each_part(step):
 
 
 def sort_minutes(wildcards, input, attempt):
-    """As map_sort's runtime. Snakemake does not know the size of a folder, but its parts tell it."""
+    """As map_sort's runtime. Snakemake gives no size for a folder, so its parts are counted."""
     later_parts = sum(portion[0] > 0 for _, portion in PARTS[wildcards.field])
     size_mb = max(input.size_mb, later_parts * MAP_SETTINGS["map"]["part_mb"])
     return int(10 + size_mb / 200) * attempt
@@ -178,9 +178,8 @@ def pass_on_resources(old, new, but=()):
 
 
 pass_on_resources("map_deal", "map_partition")
-pass_on_resources(
-    "map_cut", "map_sort", but=["runtime"]
-)  # that was the time for a share of the sky
+# A job of map_cut had only a share of the sky, so its time would be too short for map_sort.
+pass_on_resources("map_cut", "map_sort", but=["runtime"])
 
 
 def field_settings(wildcards):

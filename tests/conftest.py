@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,25 @@ def data_dir():
 def no_report(monkeypatch):
     """Drawing a report is slow."""
     monkeypatch.setattr("dustline.report.page.render", lambda *_: "<title>dustline map</title>")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """A Chromium that reaches no network. Tests skip without it, but never in CI."""
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        fail = pytest.fail if os.environ.get("DUSTLINE_REQUIRE_BROWSER") else pytest.skip
+        fail("no chromium on the PATH")
+    offline = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-quic",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=offline)
 
 
 @pytest.fixture(scope="session")

@@ -69,12 +69,12 @@ def test_a_false_step_is_outside_the_reliable_range(default_model):
     rng, settings = np.random.default_rng(0), default_model.settings
     mock = draw_stars(default_model, 90, 10, 300, clouds([(8, 0.8)]), rng)
     columns, profile = fit_pixel(as_catalog(mock, default_model), default_model, rng)
-    stars = Table(columns | {"status": columns["status"].astype("S")}).as_array()
-    assert agreement.uncontradicted(stars, profile, settings) == profile.reliable
+    stars = Table(columns)[columns["status"] == "ok"].as_array()
+    assert agreement.uncontradicted_range(stars, profile, settings) == profile.reliable
     false = replace(profile, samples=profile.samples + 1.6 * (profile.mu > 12.2))
-    near, far = agreement.uncontradicted(stars, false, settings)
+    near, far = agreement.uncontradicted_range(stars, false, settings)
     assert near == profile.reliable[0] and 12 <= far <= 13 and profile.reliable[1] > 14
     clear = replace(profile, samples=0 * profile.samples)
-    assert not agreement.uncontradicted(stars, clear, settings)[1] > 10
+    assert not agreement.uncontradicted_range(stars, clear, settings)[1] > 10
     off = settings.changed({"map.contradiction_sigmas": None})
-    assert agreement.uncontradicted(stars, false, off) == profile.reliable
+    assert agreement.uncontradicted_range(stars, false, off) == profile.reliable

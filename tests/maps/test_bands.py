@@ -26,9 +26,9 @@ def extinction(path, band, ebv=1.0, pixel=0):
     l, b = healpy.pix2ang(1, np.full(len(ebv), pixel), nest=True, lonlat=True)
     with open_map(path) as file:
         law = band_law(file, band)
-    found = law.columns({"ebv_16": ebv / 2, "ebv_50": ebv, "ebv_84": 2 * ebv}, l, b)
-    assert not (found["extinction_16"] > found["extinction_84"]).any()
-    return found["extinction_50"].squeeze(), law.note
+    low, found, high = (law.extinction(x * ebv, law.r_v_at(l, b)) for x in (0.5, 1, 2))
+    assert not (low > high).any()
+    return found.squeeze(), law.note
 
 
 def through_filter(name, r_v, a_v, kelvin):

@@ -7,24 +7,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dustline import export_map, make_map, make_mock, query
-from dustline.maps.footprint import starred_cells
+from dustline.maps.footprint import cells_with_stars
 from dustline.maps.pixels import cells_in_pixel
-from dustline.maps.read.query import find_rows
+from dustline.maps.read.query import Footprint
 
 
 @given(st.sampled_from([1, 64, 1024, 8192]), st.integers(1, 3000), st.floats(1e-4, 1))
 def test_the_cells_hold_every_star_and_are_an_arcminute_wide(nside, stars, share):
     size = int(cells_in_pixel(nside))
     cells = 5 * size + np.random.default_rng(stars).integers(np.ceil(share * size), size=stars)
-    starred = starred_cells(nside, cells)
-    assert set(find_rows(starred, cells)) == set(range(len(starred)))
-    assert healpy.nside2resol(starred["nside"].max(), arcmin=True) > 1
-    assert len(starred) <= max(stars / 8, 1)
+    found = cells_with_stars(nside, cells)
+    assert set(Footprint(found).rows(cells)) == set(range(len(found)))
+    assert healpy.nside2resol(found["nside"].max(), arcmin=True) > 1
+    assert len(found) <= max(stars / 8, 1)
 
 
 def test_a_pixel_that_its_stars_fill_is_one_cell():
     cells = 7 * 1024 + np.random.default_rng(0).integers(1024, size=250)
-    assert starred_cells(256, cells).tolist() == [(256, 7)]
+    assert cells_with_stars(256, cells).tolist() == [(256, 7)]
 
 
 def test_sky_without_stars_keeps_its_values_but_is_not_reliable(tmp_path):

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import h5py
 import healpy
@@ -135,6 +136,21 @@ def test_only_the_pixels_asked_for_are_read(map_file, monkeypatch):
 def test_bad_positions(map_file, coords, distance, words):
     with pytest.raises(InputError, match=words):
         query(map_file, coords, distance)
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_map_that_the_caller_has_open(map_file, mode, tmp_path):
+    path = shutil.copy(map_file, tmp_path)
+    with h5py.File(path, mode):
+        assert query(path, centre_of(1, 0), 800)["ebv_50"][0] > 0
+
+
+def test_a_map_that_another_program_is_writing_is_not_called_damaged(map_file, tmp_path):
+    with h5py.File(path := shutil.copy(map_file, tmp_path), "r+") as file:
+        file.flush()
+        marked = shutil.copy(path, tmp_path / "marked.h5")  # HDF5 marks the file while it is open
+    with pytest.raises(InputError, match="open for writing in another program"):
+        query(marked, centre_of(1, 0), 800)
 
 
 def test_files_that_are_not_maps(map_file, tmp_path):

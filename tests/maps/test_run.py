@@ -105,6 +105,9 @@ def test_stars_are_those_of_fit_stars_in_input_order(unbroken, catalog):
 
 def test_cores_files_order_and_tile_size_change_nothing(unbroken, stars, tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "BLOCK_ROWS", 17)
+    monkeypatch.setattr("dustline.maps.build.merge._BLOCK_ROWS", 23)
+    monkeypatch.setattr("dustline.maps.build.fit_patch._ROWS_AT_ONCE", 1)
+    monkeypatch.setattr("dustline.maps.chunks._CHUNK_BYTES", 100)
     shuffled = stars[np.random.default_rng(0).permutation(len(stars))]
     parts = [shuffled[:100], shuffled[100:101], shuffled[101:]]
     quick_map(parts, tmp_path, {"map.tile_stars": 10_000}, cores=2)
@@ -186,7 +189,7 @@ def test_tiles_are_reused_only_if_nothing_changed(stars, change, tmp_path, fitte
 
 
 @pytest.mark.parametrize(("segments", "preset"), [(120, "paper"), (500, "paper"), (500, None)])
-def test_the_cost_of_many_segments_is_told_before_the_work(
+def test_the_cost_of_many_segments_is_announced_before_the_work(
     catalog, segments, preset, tmp_path, caplog
 ):
     with (

@@ -59,20 +59,20 @@ def test_a_v_and_each_bands_magnitudes_follow_from_the_truth(mock, table):
 
 def test_chi2_is_of_the_order_of_the_free_bands_and_shows_a_bad_one(mock, table):
     assert 0.2 < np.nanmedian(table["chi2"] / (table["n_bands"] - 2)) < 1.2
-    spoilt = mock[mock["i_err"] < 0.03][:20]
-    spoilt["i"] += 0.3
+    altered = mock[mock["i_err"] < 0.03][:20]
+    altered["i"] += 0.3
     with pytest.warns(UserWarning, match="evidence cut"):
-        assert np.median(dustline.fit_stars(spoilt)["chi2"]) > 25
+        assert np.median(dustline.fit_stars(altered)["chi2"]) > 25
 
 
 def test_the_chance_of_another_mode_is_how_often_the_star_is_there():
     mock = dustline.make_mock((60, 3), 1500, clouds=[(8, 0.3), (11, 0.4)], survey="2mass")
     found = dustline.fit_stars(mock)
-    astray, chance = abs(found["mu_50"] - mock["true_mu"]) > 2, found["p_other_mode"]
+    far_off, chance = abs(found["mu_50"] - mock["true_mu"]) > 2, found["p_other_mode"]
     for low, high in ((0.02, 0.3), (0.3, 0.5)):
         rows = (low < chance) & (chance <= high)
         assert rows.sum() > 100
-        assert np.mean(astray[rows]) == pytest.approx(chance[rows].mean(), abs=0.15)
+        assert np.mean(far_off[rows]) == pytest.approx(chance[rows].mean(), abs=0.15)
 
 
 def test_the_prior_on_e_has_a_switch_and_leaves_maps_flat(mock, mapped):

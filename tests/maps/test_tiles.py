@@ -40,10 +40,10 @@ def test_a_dense_field_is_cut_into_bounded_tiles_of_whole_pixels(stars, sort, mo
     assert list(map(len, parts)) == list(stored.index.tiles.values())
     rows = np.concatenate(parts)
     np.testing.assert_array_equal(rows["l"][np.argsort(rows["row"])], stars["l"])
-    by_place = {place: own for tile in found for place, own in tile.items()}
-    for place, pixel in enumerate(stored.pixels):
+    by_pixel = {number: own for tile in found for number, own in tile.items()}
+    for number, pixel in enumerate(stored.pixels):
         inside = (rows["cell"] - pixel["first"]) // cells_in_pixel(pixel["nside"]) == 0
-        assert sorted(by_place[place]["row"]) == sorted(rows["row"][inside])
+        assert sorted(by_pixel[number]["row"]) == sorted(rows["row"][inside])
 
 
 def test_the_size_of_a_block_and_of_a_coarse_pixel_change_nothing(stars, sort, monkeypatch):

@@ -2,7 +2,6 @@
 
 import csv
 import importlib
-import os
 import re
 import shutil
 from pathlib import Path
@@ -11,7 +10,6 @@ import numpy as np
 import pytest
 import yaml
 from matplotlib.image import imsave
-from playwright.sync_api import sync_playwright
 
 from paper.report.page import render
 from paper.report.sections import read_sections
@@ -21,7 +19,6 @@ ROOT = Path(__file__).resolve().parents[2]
 CLAIMS, REASONS = ROOT / "docs/claims.csv", ROOT / "rules/reasons.yaml"
 CAPTIONS = ROOT / "rules/captions.yaml"
 SCREENS = pytest.mark.parametrize("size", [(1366, 768), (390, 844)], ids=["laptop", "phone"])
-OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
 
 
 def script(name):
@@ -49,16 +46,6 @@ def whys(folder, old="", new="", changed=False):
     path = folder / "claims.csv"
     path.write_text(CLAIMS.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
     return {claim["id"]: claim["why"] for claim in read_claims(path, REASONS, changed)}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        fail = pytest.fail if os.environ.get("DUSTLINE_REQUIRE_BROWSER") else pytest.skip
-        fail("no chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 @pytest.fixture

@@ -1,30 +1,24 @@
-"""A real Chromium, and a painted map to open in it."""
+"""A made-up map, and helpers to work its report in a real Chromium."""
 
 import base64
 import io
-import os
-import shutil
 from collections import Counter
+from unittest import mock
 from urllib.parse import parse_qsl
 
 import healpy
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
-from playwright.sync_api import sync_playwright
 
-from dustline.maps.build.fit_patch import Shown
+from dustline.maps.build.fit_patch import StackedPixel
 from dustline.maps.store import LAW, pixel_type, write_map
+from dustline.report import map_figures
 from dustline.report.page import render
 from dustline.settings import load_settings
 from dustline.stars.surfaces import load_grid
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
 SKY_MARGIN = {"left": 62, "right": 72, "top": 10, "bottom": 42}
 FIRST_PIXEL = 64 * healpy.ang2pix(32, 76.9, 0.6, nest=True, lonlat=True)
 SCREENS = {
@@ -65,9 +59,8 @@ class Tab:
         box, margin = self.locator("#sky").bounding_box(), SKY_MARGIN
         width = box["width"] - margin["left"] - margin["right"]
         height = box["height"] - margin["top"] - margin["bottom"]
-        return box["x"] + margin["left"] + across * width, box["y"] + margin["top"] + (
-            1 - up
-        ) * height
+        left, top = box["x"] + margin["left"], box["y"] + margin["top"]
+        return left + across * width, top + (1 - up) * height
 
     def position(self):
         return tuple(map(float, self.input_value("#position").split(",")))
@@ -77,13 +70,13 @@ class Tab:
         self.press("#position", "Enter")
 
     def choose_pixel(self, index):
-        """Of the painted map. Returns its l and b."""
+        """Choose a pixel of the painted map, and return its l and b."""
         place = healpy.pix2ang(256, FIRST_PIXEL + index, nest=True, lonlat=True)
         self.type_position("{}, {}".format(*place))
         return place
 
     def address(self):
-        """Its parts, once it has caught up with the view."""
+        """The parameters in the URL, once it has caught up with the view."""
         self.settle()
         self.wait_for_timeout(400)
         return dict(parse_qsl(self.evaluate("location.hash")[1:]))
@@ -92,16 +85,6 @@ class Tab:
         with self.expect_download() as started:
             self.click(button)
         return started.value
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        fail = pytest.fail if os.environ.get("DUSTLINE_REQUIRE_BROWSER") else pytest.skip
-        fail("no chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 @pytest.fixture
@@ -127,9 +110,10 @@ def visit(browser):
     assert not complaints
 
 
-@pytest.fixture(params=SCREENS)
+@pytest.fixture
 def screen(request):
-    return SCREENS[request.param]
+    """A laptop's. A test whose result depends on the layout asks for a phone's as well."""
+    return SCREENS[getattr(request, "param", "laptop")]
 
 
 @pytest.fixture
@@ -144,11 +128,14 @@ def laptop():
 
 @pytest.fixture(scope="session")
 def paint(tmp_path_factory):
-    """Makes a folder with a map of 64 pixels near (76.9, 0.6), and its report.
+    """Makes a folder with a map of 64 pixels near (76.9, 0.6), and a report without figures.
 
     Each has clouds near 450 and 1,800 pc. Pixel 5 is far deeper, and at the grid's edge. Pixel 40
     has not converged, and 50 has no reliable range. Three quarters have an R_V of their own.
     """
+
+    def blank(*_):
+        return Figure(figsize=(1, 1))
 
     def painted_map(simulated=True, changes=None):
         folder, settings = tmp_path_factory.mktemp("painted"), load_settings(None, changes or {})
@@ -168,8 +155,9 @@ def paint(tmp_path_factory):
         laws = np.array([(64, FIRST_PIXEL // 16 + k, r_v, 0.1, 200) for k, r_v in own], LAW)
         write_map(folder / "map.h5", [part], info["nside"], mu, laws, settings)
         grid = load_grid(settings)
-        shown = [Shown(part[:1], np.ones((grid.mu_cells, grid.ebv_points)), grid)]
-        html = render(folder / "map.h5", shown, Counter(ok=1), ["a"], simulated, settings)
+        shown = [StackedPixel(part[:1], np.ones((grid.mu_cells, grid.ebv_points)), grid)]
+        with mock.patch.multiple(map_figures, sky_slices=blank, profiles=blank):
+            html = render(folder / "map.h5", shown, Counter(ok=1), ["a"], simulated, settings)
         (folder / "report.html").write_text(html, encoding="utf-8")
         return folder
 

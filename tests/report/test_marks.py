@@ -25,6 +25,7 @@ def numbers(text):
     return [float(word.replace(",", "")) for word in re.findall(r"\d[\d,]*\.?\d*", text)]
 
 
+@pytest.mark.parametrize("screen", ["laptop", "phone"], indirect=True)
 def test_doubtful_pixels_are_marked_where_they_are_and_explained(page):
     for pixel, colour, words in [(40, MAGENTA, "Not converged"), (5, RED, "raise grid.ebv_max")]:
         page.choose_pixel(pixel)
@@ -47,6 +48,7 @@ def test_a_colour_bar_has_an_arrow_only_when_it_clips(page, painted):
     assert numbers(page.inner_text("#sky-key"))[-1] == pytest.approx(deepest, abs=0.006)
 
 
+@pytest.mark.parametrize("screen", ["laptop", "phone"], indirect=True)
 def test_each_layer_is_explained_and_a_slice_gives_its_distances(page):
     for layer, words in [
         ("error", "84th percentile"),

@@ -48,7 +48,7 @@ REFUSED = [
 @pytest.fixture(scope="module")
 def parse(browser):
     page = browser.new_page()
-    data = '{"pixels": {}, "starred": {}, "laws": {}}'
+    data = '{"pixels": {}, "footprint": {}, "laws": {}}'
     page.set_content(f'<script id="map-data" type="application/json">{data}</script>')
     page.add_script_tag(content=viewer.text_of("map.js") + viewer.text_of("position.js"))
     return lambda texts: page.evaluate("texts => texts.map(parsePosition)", texts)

@@ -27,6 +27,7 @@ def saved_picture(page, view):
     return saved.suggested_filename, page.read_png(saved.path()), words
 
 
+@pytest.mark.parametrize("screen", ["phone"], indirect=True)  # where the text wraps most
 def test_each_view_is_saved_on_white_and_says_what_it_shows(visit, painted, screen):
     fragment = "#layer=slice&as=av&pc=2000"
     page = visit(painted / "report.html", fragment, **screen, device_scale_factor=2)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dustline import make_map, query
-from dustline.maps.build.fit_patch import Shown
+from dustline.maps.build.fit_patch import StackedPixel
 from dustline.maps.pixels import locate
 from dustline.maps.store import LAW, pixel_type, write_map
 from dustline.report import viewer
@@ -136,6 +136,8 @@ def test_it_pans_and_zooms_by_mouse_and_by_keyboard(visit, folder):
 def test_a_narrow_screen_needs_no_sideways_scrolling(visit, folder):
     page = visit(folder / "report.html", viewport={"width": 360, "height": 700}, has_touch=True)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    shrinking = page.evaluate("[...document.images].map(x => x.width / x.naturalWidth)")
+    assert len(shrinking) == 4 and min(shrinking) > 0.55  # 10 pt text is then 9 px high or more
     before = page.position()
     page.touchscreen.tap(*page.sky_point(0.5, 0.3))
     assert page.position() != before
@@ -150,7 +152,7 @@ def test_without_javascript_it_shows_the_figures_and_a_name_stays_text(visit, fo
 
 def test_the_pages_healpix_is_healpys(browser):
     page = browser.new_page()
-    data = '{"finestNside": 8192, "pixels": {}, "starred": {}, "laws": {}}'
+    data = '{"finestNside": 8192, "pixels": {}, "footprint": {}, "laws": {}}'
     page.set_content(f'<script id="map-data" type="application/json">{data}</script>')
     page.add_script_tag(content=viewer.text_of("map.js"))
 
@@ -173,7 +175,7 @@ def test_a_large_map_is_shown_coarser_and_says_so(visit, tmp_path, monkeypatch):
     write_map(
         tmp_path / "map.h5", [part], part["pixel_info"]["nside"], mu, np.empty(0, LAW), settings
     )
-    shown = [Shown(part[:1], np.ones((120, 501)), load_grid(settings))]
+    shown = [StackedPixel(part[:1], np.ones((120, 501)), load_grid(settings))]
     html = render(tmp_path / "map.h5", shown, Counter(ok=1), ["a"], True, settings)
     (tmp_path / "report.html").write_text(html, encoding="utf-8")
 

@@ -1,4 +1,4 @@
-"""Which sky has stars. A pixel on the rim of a field may be many times larger than their patch."""
+"""Which parts of a pixel have stars. At the edge of a field, most of a pixel may be empty."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from dustline.maps.pixels import cells_in_pixel
 from dustline.maps.store import CELL
 
 _FINEST_NSIDE = 2048  # 1.7′
-_STARS_PER_CELL = 8  # or up to four times that. By chance, one cell in 3,000 is then empty
+_STARS_PER_CELL = 8  # at least, on average, so that only one cell in 3,000 is empty by chance
 
 
-def starred_cells(nside: int, cells: np.ndarray) -> np.ndarray:
+def cells_with_stars(nside: int, cells: np.ndarray) -> np.ndarray:
     """Records of CELL that cover the stars of one pixel, given the finest cell of each star.
 
-    Four that fill a larger cell are stored as that one, so most pixels take a single record.
+    Four cells that fill a larger cell are stored as that one, so most pixels take a single record.
     """
     coarsest = level = min(nside, _FINEST_NSIDE)
     most_cells = max(len(cells) / _STARS_PER_CELL, 1)

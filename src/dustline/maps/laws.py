@@ -6,11 +6,11 @@ import numpy as np
 
 from dustline.maps.build.rows import as_catalog, duplicates
 from dustline.maps.pixels import NOWHERE, cells_in_pixel
-from dustline.maps.read.query import find_rows
+from dustline.maps.read.query import Footprint
 from dustline.maps.store import LAW
 from dustline.model.extinction import Law
 from dustline.model.stellar import Model
-from dustline.stars.law import RegionLaw, can_measure, measure_law, preference, unmeasured_law
+from dustline.stars.law import can_measure, measure_law, preference, unmeasured_law
 
 
 def law_cells(cells: np.ndarray, model: Model) -> np.ndarray:
@@ -42,12 +42,8 @@ def measure_laws(cells: np.ndarray, sample: np.ndarray, model: Model, pool: Exec
     return np.array(list(pool.map(record, np.unique(cells[cells != NOWHERE]))), LAW)
 
 
-def laws_at(laws: np.ndarray, cells: np.ndarray, outside: RegionLaw) -> tuple[np.ndarray, ...]:
-    """R_V and its error at each of the finest cells."""
-    row = find_rows(laws, cells)
-    r_v, error = np.append(laws["r_v"], outside.r_v), np.append(laws["r_v_err"], outside.r_v_err)
-    return r_v[row], error[row]
-
-
 def law_at_cells(laws: np.ndarray, cells: np.ndarray, model: Model) -> Law:
-    return model.law(*laws_at(laws, cells, unmeasured_law(model)))
+    """The law at each of the finest cells: that of the records `laws`, or else the prior's."""
+    row, prior = Footprint(laws).rows(cells), unmeasured_law(model)  # row -1 takes the prior
+    r_v, error = np.append(laws["r_v"], prior.r_v), np.append(laws["r_v_err"], prior.r_v_err)
+    return model.law(r_v[row], error[row])

@@ -11,20 +11,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from dustline.catalogs.formats.portions import folder_files
 from dustline.errors import InputError
 from dustline.files import STAR_TABLE, has_words, is_empty
 from dustline.maps import OUTPUTS_BY_STAR_TABLE
-from dustline.maps.store import stored_config
+from dustline.maps.store import open_hdf5, stored_config
 from dustline.model.surveys.survey_file import band_files, split_names
 from dustline.settings import Settings
 
 WORK, _MERGE = ".dustline-work", ".dustline-merge"
 _MAP_STARS, _REPORT = (*STAR_TABLE, b"mu_map_50"), (b"<title>dustline map</title>",)
 _STAR_TABLES = {kind: names[0] for kind, names in OUTPUTS_BY_STAR_TABLE.items()}
-# A stopped run leaves half-written files, so those of the hidden folders are known by their names.
+# A stopped run leaves half-written files, so in the work folders ours are known by name alone.
+# The names include those that the releases used.
 _PART = r"\..*\.part\.\w+"
 _TILES = rf"\d+\.(rows|tile|law|coarse|ids\.npy)|index\.json|pixels|scratch(/.*)?|{_PART}"
 _PARQUET = r"(stars\.parquet|earlier)(/\d+\.parquet)?"
@@ -53,7 +52,7 @@ def checked_output(
         inputs = _inputs(sources, settings)
         _refuse_inputs(path, inputs)
         for place in {_entry(path), _real(path)}:
-            if _steers_a_folder(place, inputs):
+            if _joins_an_input_folder(place, inputs):
                 raise InputError(f"{path} would be read as part of the input: write elsewhere")
             if _is_of_a_map(place):
                 raise InputError(f"{path} is a map's, so only `map` writes it: choose another name")
@@ -72,7 +71,7 @@ def check_map_folder(
         inputs, real = _inputs(sources, settings), _real(folder)
         for name in (*outputs, *work, _MERGE):
             _refuse_inputs(folder / name, inputs)
-        # A folder is read without its sub-folders that hold a map, so the input would change.
+        # The reader skips sub-folders that hold a map, so a map there would hide their files.
         for source in (_real(path) for path in inputs if path.is_dir()):
             holds = any(real in _entry(path).parents for path in inputs)
             if (source in real.parents and holds) or (source == real and "parquet" in outputs[0]):
@@ -134,13 +133,14 @@ def _writing(folder: Path) -> Iterator[None]:
 
 
 def _probe(folder: Path) -> None:
+    """Make the folder, and raise an OSError unless it can be written to."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
         probe.write(b"0")
 
 
 def _inputs(sources: Iterable[Any], settings: Settings | None) -> list[Path]:
-    """All the files and folders that a run reads. Any fault in them is for their reader to name."""
+    """All the files and folders that a run reads. Faults in them are left to their readers."""
     given = {Path(source) for source in sources if isinstance(source, str | os.PathLike)}
     configs = [_config(path) for path in given] + ([settings.as_dict()] if settings else [])
     names: list[Any] = sorted(given)
@@ -160,7 +160,7 @@ def _real(path: Path) -> Path:
 
 
 def _entry(path: Path) -> Path:
-    """Where the name itself is, though it be a link."""
+    """The path with the links in its folders resolved, but not a link that it is itself."""
     return _real(path.parent) / path.name
 
 
@@ -183,8 +183,8 @@ def _refuse_inputs(output: Path, inputs: list[Path]) -> None:
         raise InputError(f"{output} {what}: choose another output")
 
 
-def _steers_a_folder(place: Path, inputs: list[Path]) -> bool:
-    """Whether it is the list of a HATS catalogue's partitions, or lies in one of those."""
+def _joins_an_input_folder(place: Path, inputs: list[Path]) -> bool:
+    """Whether a file here would be a HATS input's list of partitions, or lie in a partition."""
     for folder in (_real(path) for path in inputs if path.is_dir()):
         inside = folder in place.parents
         if place.name == "partition_info.csv" and (inside or place.parent == folder.parent):
@@ -204,7 +204,7 @@ def _is_of_a_map(place: Path) -> bool:
 
 
 def _star_table_of(folder: Path) -> str | None:
-    """The name of the star table of the map in a folder. A report vouches for a damaged map."""
+    """The name of the star table of the map in a folder. For a damaged map, go by its report."""
     if config := _config(folder / "map.h5"):
         return _STAR_TABLES[config.get("map", {}).get("star_table", "fits")]
     if has_words(folder / "report.html", _REPORT):
@@ -216,7 +216,7 @@ def _config(path: Path) -> dict[str, Any]:
     """The settings of a map that dustline made. Any other file has none."""
     with contextlib.suppress(OSError, RuntimeError, KeyError):
         if path.is_file():
-            with h5py.File(path, "r", locking=False) as file:
+            with open_hdf5(path) as file:
                 if "dustline_version" in file.attrs:
                     return stored_config(file)
     return {}
@@ -256,7 +256,7 @@ def _belongs(path: Path, folder: Path) -> bool:
 
 def _is_own_map(path: Path) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             return "dustline_version" in file.attrs
     except (OSError, RuntimeError, KeyError):  # damaged: the files beside it tell whose it was
         stars = (path.with_name(name) for name in _STAR_TABLES.values())
@@ -266,7 +266,7 @@ def _is_own_map(path: Path) -> bool:
 
 
 def _is_own_figure(path: Path) -> bool:
-    """Older releases did not sign theirs, which are known by their resolution and size."""
+    """The releases did not put dustline's name in a PNG, so theirs are known by dpi and size."""
     if has_words(path, (b"Software\0dustline",)):
         return True
     if not has_words(path, (b"Software\0Matplotlib", b"pHYs" + struct.pack(">II", 5906, 5906))):

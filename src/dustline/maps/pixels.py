@@ -26,6 +26,15 @@ def cells_in_pixel(nside: np.ndarray | int) -> np.ndarray:
     return (FINEST_NSIDE // np.asarray(nside, np.int64)) ** 2
 
 
+def first_cells(pixels: np.ndarray) -> np.ndarray:
+    """The first cell of each record that has an `nside` and a `healpix_index`."""
+    return pixels["healpix_index"].astype(np.int64) * cells_in_pixel(pixels["nside"])
+
+
+def pixel_size_deg(nside: np.ndarray | int) -> np.ndarray:
+    return np.degrees(np.sqrt(np.pi / 3)) / nside
+
+
 def centres(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The l and b of records with an `nside` and a `healpix_index`."""
     nside, index = pixels["nside"].astype(np.int64), pixels["healpix_index"].astype(np.int64)
@@ -65,5 +74,6 @@ def choose_nside(cells: np.ndarray, usable: np.ndarray, settings: MapSettings) -
 
 
 def _group_sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each value, the sum of its group."""
     member = np.unique(groups, return_inverse=True)[1]
     return np.bincount(member, values)[member]

@@ -41,9 +41,13 @@ def star_columns(
     catalog: Catalog,
     model: Model,
     given: np.ndarray | None = None,
-    by_band: bool = False,
+    dereddened: bool = False,
 ) -> dict[str, np.ndarray]:
-    """`given` is [star, (μ, E), PERCENTILES] given a map. `by_band` adds each band's magnitudes."""
+    """The star table's columns, by name.
+
+    `given` has the stars' percentiles given a map, as [star, (μ, E), percentile]. `dereddened` adds
+    each band's apparent and absolute magnitude without the dust.
+    """
     law, best = Law(fits.r_v, fits.r_v_sigma), fits.percentiles if given is None else given
     columns = fits.columns(catalog) | ({} if given is None else map_columns(given))
     columns |= percentile_columns("teff", fits.teff) | percentile_columns("logg", fits.logg)
@@ -52,7 +56,7 @@ def star_columns(
     if given is not None:
         columns |= percentile_columns("av_map", model.a_v_with_error(given[:, 1], law))
         columns["distance_map_pc"] = 10 ** (given[:, 0, 1] / 5 + 1)
-    if by_band:
+    if dereddened:
         clear = model.dereddened(catalog.mag, law, best[:, 1, 1])
         for band, mag in zip(model.survey.bands, clear.T, strict=True):
             columns |= {f"{band}_dereddened": mag, f"{band}_absolute": mag - best[:, 0, 1]}
@@ -60,6 +64,7 @@ def star_columns(
 
 
 def heading(name: str) -> Heading:
+    """The unit and the description of a column."""
     if name in _MEANINGS:
         unit, meaning = _MEANINGS[name]
     elif parts := re.fullmatch(r"(.+)_(dereddened|absolute)", name):

@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class StarRun:
+    """The options of one run, and the counts that it gathers for its closing messages."""
+
     model: Model
     dust: h5py.File | None
     cores: int
@@ -37,8 +39,8 @@ class StarRun:
     keep_surfaces: bool
     keep_columns: bool
     statuses: Counter[str] = field(default_factory=Counter)
-    wide: int = 0
-    outside: int = 0
+    wide: int = 0  # stars whose distance is poorly known
+    outside: int = 0  # stars outside the map
     surfaces: list[np.ndarray] = field(default_factory=list)
 
     def run(self, source: Any, path: Path | None, keep: bool) -> Table | None:
@@ -66,7 +68,7 @@ class StarRun:
         self._announce(path)
         if not keep:
             return None
-        # With a unit on it, a column times a unit would have that unit twice.
+        # Programs multiply these columns by a unit, so they must not have one already.
         plain = [x._replace(unit="") for x in ours]
         table = stars._replace(headings=[*plain, *stars.headings[len(ours) :]]).table()
         if self.keep_surfaces:

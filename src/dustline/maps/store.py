@@ -62,9 +62,9 @@ def write_map(
     more: Mapping[str, np.ndarray] | None = None,
     run: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write the records of `parts`, which are in nested order, holding one part at a time.
+    """Write the pixel records of `parts`, which are in nested order, one part at a time.
 
-    `nsides` has that of every record, `more` holds further data sets, and `run` further attributes.
+    `nsides` has the nside of every record. `more` has further data sets, and `run` attributes.
     """
     from dustline.model import corrections
 
@@ -102,6 +102,16 @@ def _create(file: h5py.File, name: str, shape: tuple[int, ...], dtype: np.dtype)
     )
 
 
+def open_hdf5(path: Path) -> h5py.File:
+    """Open a file for reading, without the lock that fails on network disks."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+    return h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same flags
+
+
 @contextmanager
 def open_map(path: Path) -> Iterator[h5py.File]:
     """Open a map, or the map.h5 in a folder, for reading."""
@@ -110,7 +120,7 @@ def open_map(path: Path) -> Iterator[h5py.File]:
     if not path.is_file():
         raise InputError(f"{path}: no such file; {remedy}")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             if file.attrs.get("format_version", 0) > FORMAT_VERSION:
                 raise InputError(f"{path} is in a newer format: upgrade dustline")
             if not _has_layout(file):
@@ -122,8 +132,13 @@ def open_map(path: Path) -> Iterator[h5py.File]:
                 )
             with _cached(file):
                 yield file
-    except (OSError, RuntimeError, KeyError) as error:  # h5py's words for a damaged file
+    except (OSError, RuntimeError, KeyError) as error:  # h5py raises these for a damaged file
         cause = " ".join(str(error).split())
+        if "already open for write" in cause:
+            raise InputError(
+                f"{path} is open for writing in another program: close it there. If that program "
+                "has crashed, `h5clear -s` clears the mark that it left"
+            ) from error
         raise InputError(
             f"{path} cannot be read as a map: it is damaged, or is no map ({cause}); {remedy}"
         ) from error
@@ -165,7 +180,7 @@ def scale_note(file: h5py.File) -> str:
 
 def stored_config(file: h5py.File) -> dict[str, Any]:
     """The settings that made a map of dustline's."""
-    if not _heaps_can_be_walked(file):
+    if not _heaps_are_intact(file):
         raise RuntimeError("its config was zeroed")
     try:
         text = file.attrs["config"]
@@ -177,8 +192,8 @@ def stored_config(file: h5py.File) -> dict[str, Any]:
         raise RuntimeError(f"damaged config: {error}") from error
 
 
-def _heaps_can_be_walked(file: h5py.File) -> bool:
-    """HDF5 keeps text in "global heaps", and loops for ever on an entry of one that was zeroed."""
+def _heaps_are_intact(file: h5py.File) -> bool:
+    """Check the "global heaps" where HDF5 keeps text: a zeroed entry makes it loop for ever."""
     with open(file.filename, "rb") as stream:
         start = stream.read(2**17)  # the attributes are written first
     for heap in re.finditer(rb"GCOL\x01...(.{8})", start, re.DOTALL):
@@ -203,7 +218,7 @@ def stored_moduli(file: h5py.File) -> np.ndarray:
 
 
 def read_cells(file: h5py.File, name: str) -> np.ndarray:
-    """A whole data set of records with an nside."""
+    """Read a data set of records that have an nside, and check that nside."""
     cells = read(file[name])
     if not np.isin(cells["nside"], FINEST_NSIDE >> np.arange(14)).all():
         raise RuntimeError(f"/{name} has an nside that is no power of two up to {FINEST_NSIDE}")
@@ -211,20 +226,20 @@ def read_cells(file: h5py.File, name: str) -> np.ndarray:
 
 
 def read_samples(file: h5py.File, rows: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
-    """As [row, sample, node], for rising rows. Only the `wanted` [row, node] need be read."""
+    """E as [row, sample, node], for sorted rows. Outside the mask `wanted`, it may be zero."""
     data, ours = stored_samples(file), "dustline_version" in file.attrs
+    # Our own maps are read in whole rows, which the check for damage needs.
     samples = read_rows(data, rows, None if ours else wanted).astype(np.float32, copy=False)
     samples = samples if data.ndim == 3 else samples[:, None]
-    if ours and not _could_be_ours(samples):
+    if ours and not _look_intact(samples):
         raise RuntimeError("some of its samples were zeroed or overwritten")
     return samples
 
 
-def _could_be_ours(samples: np.ndarray) -> bool:
-    """A zeroed chunk passes its checksum, and the maps of older releases have none.
+def _look_intact(samples: np.ndarray) -> bool:
+    """Look for zeroed samples: a zeroed chunk passes its checksum, and older maps have none.
 
-    The errors that all stars share take at most half of a pixel's samples to zero, and E that has
-    left zero never returns to it.
+    In a sound map, at most half of a pixel's samples end at zero, and E never falls back to zero.
     """
     zero = samples == 0
     return bool(

@@ -1,4 +1,4 @@
-"""The words and the figure of a report's "Should I believe this map?". All is read from the map."""
+"""The text and the figures of the report's section "Should I believe this map?"."""
 
 import json
 from collections import Counter
@@ -6,6 +6,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dustline.maps.build.agreement import TYPES
@@ -15,7 +16,7 @@ from dustline.report import style
 
 _FEWEST = 10  # stars in a group that is shown
 _BY = {"own_distance": "own distance", "distance": "distance given the map", "type": "type"}
-_COLOURS = style.ORANGE, style.BLUE, style.BLUE
+_MU, _RESIDUAL = "distance modulus μ (mag)", "own E − map's E (mag)"
 CAPTION = (
     "Each star's own E less the map's at its distance: the median, and the range of 68% of the "
     f"stars, for groups of {_FEWEST} or more. Alone, a star with few bands is often off by half a "
@@ -25,6 +26,7 @@ CAPTION = (
 
 
 def run_of(file: h5py.File) -> dict[str, Any]:
+    """The statuses, colour cuts and warnings of the run that made the map."""
     return json.loads(file.attrs.get("run", "{}"))
 
 
@@ -33,14 +35,11 @@ def has_residuals(file: h5py.File) -> bool:
 
 
 def findings(file: h5py.File, statuses: Counter[str]) -> list[str]:
+    """The section's sentences."""
     lines, run = [], run_of(file)
     if has_residuals(file):
         distances = [f"{x:,.0f} pc" for x in 10 ** (stored_moduli(file) / 5 + 1)]
-        for word, names in {
-            "own_distance": distances,
-            "distance": distances,
-            "type": TYPES,
-        }.items():
+        for word, names in zip(_BY, (distances, distances, TYPES), strict=True):
             table = file[f"residuals_by_{word}"][:]
             if np.isfinite(median := _shown(table, "ebv_50")).any():
                 low, high = int(np.nanargmin(median)), int(np.nanargmax(median))
@@ -73,39 +72,43 @@ def findings(file: h5py.File, statuses: Counter[str]) -> list[str]:
     return lines
 
 
-def draw(file: h5py.File) -> Figure:
-    """The residuals by distance and by type, and any difference of the halves."""
-    count, mu = 2 + ("halves" in file), stored_moduli(file)
-    figure = Figure(figsize=(11, 3.6), layout="none")  # type: ignore[arg-type]
-    margins = {"left": 0.08, "right": 0.99, "bottom": 0.22, "top": 0.88, "wspace": 0.27}
-    axes = figure.subplots(1, count, gridspec_kw=margins)
-    places = mu - 0.07, mu + 0.07, np.arange(len(TYPES))
-    for own, word, x, colour in zip(axes[[0, 0, 1]], _BY, places, _COLOURS, strict=True):
+def draw(file: h5py.File) -> dict[str, Figure]:
+    """The figures, by title. Each is one small panel, so that a phone can stack them."""
+    mu, figures = stored_moduli(file), {}
+
+    def panel(title: str, xlabel: str, ylabel: str, expected: float) -> Axes:
+        figures[title] = Figure(figsize=(4.4, 3.7), layout="none")  # type: ignore[arg-type]
+        axes = figures[title].add_axes((0.17, 0.14, 0.81, 0.7), xlabel=xlabel, ylabel=ylabel)
+        axes.axhline(expected, color=style.GREY, linewidth=0.8)
+        return axes
+
+    def residuals(axes: Axes, word: str, x: np.ndarray, colour: str) -> None:
         table = file[f"residuals_by_{word}"][:]
         low, median, high = (_shown(table, f"ebv_{p}") for p in (16, 50, 84))
-        own.axhline(0, color=style.GREY, linewidth=0.8)
-        own.errorbar(
-            x,
-            median,
-            [median - low, high - median],
-            fmt="o",
-            ms=4,
-            color=colour,
-            label=f"by {_BY[word]}",
-        )
-    axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
-    axes[0].set(xlabel="distance modulus μ (mag)", ylabel="own E − map's E (mag)")
-    axes[1].sharey(axes[0])
-    axes[1].set_xticks(range(len(TYPES)), TYPES, rotation=25)
-    axes[1].set_xlim(-0.5, len(TYPES) - 0.5)
+        bars = [median - low, high - median]
+        axes.errorbar(x, median, bars, fmt="o", ms=4, color=colour, label=f"by {_BY[word]}")
+
+    by_distance = panel("Residuals by distance", _MU, _RESIDUAL, 0)
+    residuals(by_distance, "own_distance", mu - 0.07, style.ORANGE)
+    residuals(by_distance, "distance", mu + 0.07, style.BLUE)
+    by_distance.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+
+    by_type = panel("Residuals by type", "", _RESIDUAL, 0)
+    residuals(by_type, "type", np.arange(len(TYPES)), style.BLUE)
+    by_type.set_xticks(range(len(TYPES)), [x.replace(" ", "\n", 1) for x in TYPES])
+    by_type.set_xlim(-0.5, len(TYPES) - 0.5)
+    limits = [*by_distance.get_ylim(), *by_type.get_ylim()]
+    for axes in (by_distance, by_type):
+        axes.set_ylim(min(limits), max(limits))
+
     if "halves" in file:
+        axes = panel("The difference of two halves", _MU, "halves' rms difference / error", 1)
         rms = np.ma.sqrt((np.ma.masked_invalid(file["halves"][:]) ** 2).mean(axis=0))
-        axes[2].axhline(1, color=style.GREY, linewidth=0.8)
-        axes[2].plot(mu, rms, "o-", ms=4)
-        axes[2].set(xlabel="distance modulus μ (mag)", ylabel="halves' rms difference / error")
-        axes[2].set_ylim(bottom=0)
-    return figure
+        axes.plot(mu, rms, "o-", ms=4)
+        axes.set_ylim(bottom=0)
+    return figures
 
 
 def _shown(table: np.ndarray, name: str) -> np.ndarray:
+    """A column of residuals, with NaN for the groups that have too few stars."""
     return np.where(table["n_stars"] >= _FEWEST, table[name], np.nan)

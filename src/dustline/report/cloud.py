@@ -31,7 +31,6 @@ def draw(cloud: Cloud, fits: StarFits) -> Figure:
     top.set(ylabel=r"$p(\mu)$", yticks=[])
     near, middle, far = summary["distance_pc"]
     title = f"{middle:.0f} pc ({near:.0f} to {far:.0f}), depth {summary['ebv'][1]:.2f} mag"
-    top.set_title(
-        "\n".join([title, *(textwrap.fill(x, 90) for x in summary["warnings"])]), fontsize=10
-    )
+    notes = [textwrap.fill(x.replace("`", '"'), 90) for x in summary["warnings"]]
+    top.set_title("\n".join([title, *notes]))
     return figure

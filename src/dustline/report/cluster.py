@@ -23,15 +23,15 @@ def draw(
     observed = {name: stars.mag[:, model.survey.bands.index(name)] for name in names}
     dereddened = {name: columns[f"{name}_dereddened"] for name in names}
     panels = (
-        (seen, observed, 0, "as observed"),
-        (clear, dereddened, summary["mu"][1], "de-reddened"),
+        (seen, observed, 0, "as observed", middle),
+        (clear, dereddened, summary["mu"][1], "de-reddened", f"absolute {middle}"),
     )
-    for axes, mag, mu, title in panels:
+    for axes, mag, mu, title, label in panels:
         x, y = mag[blue] - mag[red], mag[middle] - mu
         axes.plot(x[members], y[members], ".", ms=2, color=style.BLUE, label="members")
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim()[::-1], title=title)
         axes.plot(x[~members], y[~members], ".", ms=1, color="0.7", zorder=1, label="other rows")
-        axes.set(xlabel=f"{blue} − {red} (mag)", ylabel=f"{'absolute ' * bool(mu)}{middle} (mag)")
+        axes.set(xlabel=f"{blue} − {red} (mag)", ylabel=f"{label} (mag)")
     seen.legend(loc="center right", markerscale=4)
 
     l, b = stars[shown].centre
@@ -49,7 +49,7 @@ def draw(
 
 
 def _bands(stars: Catalog, model: Model) -> tuple[str, str, str]:
-    """Of the three that the most members have measured well, from blue to red."""
+    """The three bands that are measured best among these stars, from blue to red."""
     merit = np.nansum(np.isfinite(stars.mag) / np.hypot(stars.err, 0.1), axis=0)
     best = np.argsort(-merit, kind="stable")[:3]
     blue, middle, red = best[np.argsort(-model.survey.extinction[best])]

@@ -1,5 +1,6 @@
 """The two figures of a map's report. Neither grows with the number of pixels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from dustline.maps.build.fit_patch import Shown
+from dustline.maps.build.fit_patch import StackedPixel
 from dustline.maps.pixels import centres, locate
 from dustline.maps.read.bounds import bounding_box
 from dustline.maps.read.query import MapFootprint, look_up
@@ -51,7 +52,7 @@ def _slices(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The median E and whether it is reliable, as [SLICES_PC, *l.shape]. Without stars E is NaN."""
     cells = locate(l.ravel(), b.ravel())
-    # Many dots may share a pixel, so it is looked up at only one of them.
+    # Many points of the image may share a pixel, so it is looked up at only one of them.
     pixels = np.where(footprint.has_stars(cells), footprint.rows(cells), -1)
     _, one, member = np.unique(pixels, return_index=True, return_inverse=True)
     mu, at = (x.ravel() for x in np.meshgrid(5 * np.log10(SLICES_PC) - 5, one, indexing="ij"))
@@ -64,19 +65,19 @@ def _slices(
 def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
     """Median E on the sky at several distances, hatched outside each pixel's reliable range."""
     footprint = MapFootprint(file)
-    pixel_l, pixel_b = centres(footprint.starred_cells)
-    west, east, south, north = bounding_box(footprint.starred_cells)
+    pixel_l, pixel_b = centres(footprint.cells_with_stars)
+    west, east, south, north = bounding_box(footprint.cells_with_stars)
     stretch = 1 / np.cos(np.radians(south + north) / 2)
     height = float(np.clip((north - south) * stretch / (east - west), 0.3, 1.5))
     rows, columns = round(np.sqrt(_IMAGE_POINTS * height)), round(np.sqrt(_IMAGE_POINTS / height))
     l = west + (east - west) * (np.arange(columns) + 0.5) / columns
     b = south + (north - south) * (np.arange(rows) + 0.5) / rows
-    dots_l, dots_b = np.meshgrid(l, b)
-    # Where a pixel's centre falls, ask there, so that a pixel smaller than a dot still shows.
+    image_l, image_b = np.meshgrid(l, b)
+    # Points move to the nearest pixel's centre, so that a pixel smaller than their step shows.
     row = ((pixel_b - south) / (north - south) * rows).astype(int)
     column = ((pixel_l - west) % 360 / (east - west) * columns).astype(int) % columns
-    dots_l[row, column], dots_b[row, column] = pixel_l, pixel_b
-    ebv, reliable = _slices(file, footprint, dots_l, dots_b)
+    image_l[row, column], image_b[row, column] = pixel_l, pixel_b
+    ebv, reliable = _slices(file, footprint, image_l, image_b)
     doubtful = np.isfinite(ebv) & ~reliable
     trusted = ebv[reliable] if reliable.any() else ebv[doubtful]
     top = max(np.percentile(trusted, 99), 0.05) if trusted.size else 1.0
@@ -98,7 +99,7 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
         if doubtful[k].any():
             with matplotlib.rc_context({"hatch.color": "white", "hatch.linewidth": 0.7}):
                 axes.contourf(l, b, doubtful[k], [0.5, 2], colors=[(1, 1, 1, 0.25)], hatches=["//"])
-        axes.set_title(f"{SLICES_PC[k]:,} pc", y=1)  # a given y spares the search for one
+        axes.set_title(f"{SLICES_PC[k]:,} pc", y=1)  # without y, matplotlib's search is slow
         axes.set(xlim=(east, west), facecolor="0.92")
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -117,11 +118,11 @@ def sky_slices(file: h5py.File, numbered: np.ndarray) -> Figure:
     return figure
 
 
-def profiles(shown: Sequence[Shown], mu: np.ndarray) -> Figure:
+def profiles(shown: Sequence[StackedPixel], mu: np.ndarray) -> Figure:
     """Each pixel's profile over its stacked stars, shaded outside its reliable range."""
     pixels = np.concatenate([each.pixel for each in shown])
     across = len(pixels) if len(pixels) < 3 else 2 if len(pixels) == 4 else 3
-    down = -(-len(pixels) // across)
+    down = math.ceil(len(pixels) / across)
     figure, cells = _laid_out(down, across, 2.25 if across == 3 else 3.45, (0.85, 0.15), (0.5, 0.8))
     for k, (l, b) in enumerate(zip(*centres(pixels["pixel_info"]), strict=True)):
         axes, info = figure.add_subplot(cells[k]), pixels["pixel_info"][k]

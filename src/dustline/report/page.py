@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from dustline.catalogs.rows.clean_rows import STATUSES
 from dustline.maps import UNUSED_SETTINGS
-from dustline.maps.build.fit_patch import Shown
-from dustline.maps.read.bounds import pixel_size_deg
+from dustline.maps.build.fit_patch import StackedPixel
+from dustline.maps.pixels import pixel_size_deg
 from dustline.maps.store import SFD_SCALE, open_map, stored_moduli
 from dustline.report import belief, map_figures, style, viewer
 from dustline.settings import Settings
@@ -46,7 +46,7 @@ _HEAD = """<!DOCTYPE html>
 @style.context()
 def render(
     map_file: Path,
-    shown: Sequence[Shown],
+    shown: Sequence[StackedPixel],
     statuses: Counter[str],
     sources: Sequence[str],
     simulated: bool,
@@ -60,7 +60,8 @@ def render(
         stars = f"{_counted(pixels['n_stars'].sum(), 'star')} in {_counted(len(pixels), 'pixel')}"
         made = f"by dustline {file.attrs['dustline_version']} as survey {settings.survey}"
         page = [_head(), _tag("p", f"{stars}, read from {named} {made}. {SFD_SCALE}")]
-        notes = ["The input is SIMULATED."] * simulated + concerns(statuses) + _doubts(pixels)
+        notes = ["The input is SIMULATED."] if simulated else []
+        notes += concerns(statuses) + _pixel_warnings(pixels)
         page += [_tag("p", note[0].upper() + note[1:], ' class="warning"') for note in notes]
         page += _viewer(file, simulated, settings) if shown else []
         page += _belief(file, statuses, simulated)
@@ -113,15 +114,16 @@ def _belief(file: h5py.File, statuses: Counter[str], simulated: bool) -> list[st
     page = [_tag("h2", "Should I believe this map?")]
     page += ["<ul>", *(_tag("li", line) for line in belief.findings(file, statuses)), "</ul>"]
     if belief.has_residuals(file):
-        title = "The stars against the map"
-        page += _figure(title, belief.CAPTION, belief.draw(file), simulated, "h3")
+        page += [_tag("h3", "The stars against the map"), _tag("p", belief.CAPTION)]
+        images = [_image(title, x, simulated) for title, x in belief.draw(file).items()]
+        page += ['<div class="small-figures">', *images, "</div>"]
     warned = belief.run_of(file).get("warnings", [])
     page += [_tag("h3", "Warnings of the run")]
     page += [_tag("p", x, ' class="warning"') for x in warned] or [_tag("p", "There were none.")]
     return [*page, _tag("h3", "Rows"), _status_table(statuses)]
 
 
-def _doubts(pixels: np.ndarray) -> list[str]:
+def _pixel_warnings(pixels: np.ndarray) -> list[str]:
     flagged = {
         "Not converged": pixels["converged"] == 0,
         "The dust reaches the most that the fit allows (grid.ebv_max), so E may be too low or too "
@@ -184,12 +186,15 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
-def _figure(
-    title: str, caption: str, figure: Figure, simulated: bool, level: str = "h2"
-) -> list[str]:
+def _figure(title: str, caption: str, figure: Figure, simulated: bool) -> list[str]:
+    image = f'<div class="wide-figure">{_image(title, figure, simulated)}</div>'
+    return [_tag("h2", title), _tag("p", caption), image]
+
+
+def _image(title: str, figure: Figure, simulated: bool) -> str:
     if simulated:
         style.stamp_simulated(figure, inside=True)
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-    return [_tag(level, title), _tag("p", caption), f'<img alt="{title}" src="{source}">']
+    return f'<img alt="{title}" src="{source}">'

@@ -18,7 +18,7 @@ from dustline.report import panels, style
 from dustline.stars.best_fit import best_fit
 from dustline.stars.infer import StarFits, infer_stars, lone_surfaces, posteriors
 
-_SHOWN_MODE = 0.02  # a second mode is drawn from this chance on
+_SHOWN_MODE = 0.02  # a second mode is drawn if it is at least this probable
 
 
 @style.context()

@@ -29,7 +29,7 @@ FEH = "[Fe/H] (dex)"
 
 COLUMN, PAGE = 5.0, 9.0  # widths in inches
 
-# A PDF has no date, so a rerun gives the same bytes. A PNG is signed, so a rerun may replace it.
+# Without a date, a rerun gives the same PDF. The name in a PNG lets a rerun know it as our own.
 _METADATA: dict[str, Any] = {".pdf": {"CreationDate": None}, ".png": {"Software": "dustline"}}
 _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),

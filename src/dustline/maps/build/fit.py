@@ -1,4 +1,4 @@
-"""Step 2: fit the patches that begin in one tile."""
+"""The second step of a map: fit the patches that begin in one tile."""
 
 import heapq
 import itertools
@@ -13,27 +13,26 @@ import numpy as np
 from dustline.catalogs.write import Output
 from dustline.dust.priors import node_moduli
 from dustline.files import written_aside
-from dustline.maps.build.agreement import no_counts
-from dustline.maps.build.fit_patch import FittedPatch, Shown, fit_patch, without_profile
+from dustline.maps.build.agreement import empty_histograms
+from dustline.maps.build.fit_patch import FittedPatch, PatchFitter, StackedPixel
 from dustline.maps.build.patches import rim_of
-from dustline.maps.build.rows import shuffled
+from dustline.maps.build.rows import is_ok, shuffled
 from dustline.maps.build.tiles import NO_PIXEL, Tiles
 from dustline.maps.laws import law_cells, law_sample, measure_laws
 from dustline.maps.store import CELL, pixel_type, star_comments
-from dustline.model.photometry import OK
 from dustline.model.stellar import Model
 from dustline.stars.surfaces import Grid
 from dustline.stars.tally import count_wide
 
 SHOWN_PIXELS = 9  # the report draws the stacked stars of this many, so no more stacks are kept
-_RIM_STARS = 64  # of each pixel around a patch
+_RIM_STARS = 64  # the most that are taken from each pixel around a patch
 
 
-def richest(candidates: list[Shown]) -> list[Shown]:
-    """The pixels for the report. Those of a whole map are among those of its tiles."""
+def richest(candidates: list[StackedPixel]) -> list[StackedPixel]:
+    """The pixels with the most stars, which the report shows."""
 
-    def rank(shown: Shown) -> tuple[int, ...]:
-        info = shown.pixel["pixel_info"][0]
+    def rank(candidate: StackedPixel) -> tuple[int, ...]:
+        info = candidate.pixel["pixel_info"][0]
         return tuple(int(info[name]) for name in ("n_stars", "nside", "healpix_index"))
 
     return heapq.nlargest(SHOWN_PIXELS, candidates, key=rank)
@@ -45,68 +44,64 @@ def fit_tile(
     output: Path,
     cores: int = 1,
     on_rows: Callable[[int], Any] = int,
-    by_band: bool = False,
+    dereddened: bool = False,
 ) -> None:
     """Write the star records, the pixel records and the report's stacks as one .npz.
 
     A patch may reach into the next tiles, whose own results then lack those rows. For a Parquet
-    star table, the stars go to a file of their own beside it. `by_band` is `star_columns`'.
+    star table, the stars go to a file of their own beside `output`. With `dereddened`, they also
+    have each band's magnitudes without the dust.
     """
-    tiles, settings, number = Tiles(tile.parent, model), model.settings, int(tile.stem)
-    own, patch_of = tiles.places(number), tiles.pixels["patch"]
-    starts = own[patch_of[own] == own]
-    patches = list(map(np.arange, starts, np.searchsorted(patch_of, starts, side="right")))
+    tiles, settings, mu = Tiles(tile.parent, model), model.settings, node_moduli(model)
+    patches = tiles.patches_of(number := int(tile.stem))
     rims = [rim_of(tiles.pixels, x) if settings.map.neighbours else x[:0] for x in patches]
     inside, on_rim = set(itertools.chain(*patches)), set(itertools.chain(*rims))
     needed = sorted({number, *tiles.pixels["tile"][[*inside, *on_rim]].tolist()})
-    rows, around = {}, {}
-    for each in needed:
-        found = tiles.rows_by_pixel(each)
-        rows |= {place: found[place].copy() for place in inside & found.keys()}
-        around |= {place: _rim_stars(found[place], model) for place in on_rim & found.keys()}
-        if each == number:
+    rows, rim_rows = {}, {}
+    for other in needed:  # only copies are kept, so that one whole tile is in memory at a time
+        found = tiles.rows_by_pixel(other)
+        rows |= {pixel: found[pixel].copy() for pixel in inside & found.keys()}
+        rim_rows |= {pixel: _rim_stars(found[pixel], model) for pixel in on_rim & found.keys()}
+        if other == number:
             unusable = found[NO_PIXEL]
 
-    pixels, starred, cuts = [], [], set[str]()
-    shown: list[Shown] = []
-    residuals = no_counts(len(node_moduli(model)))
+    pixels, footprint, cuts, residuals = [], [], set[str](), empty_histograms(len(mu))
+    shown: list[StackedPixel] = []
     # The chains of a patch run side by side, and so do patches if cores are left.
     at_once = math.ceil(cores / (settings.profile.chains if settings.map.neighbours else 1))
-    with ThreadPoolExecutor(at_once) as outer, ThreadPoolExecutor(cores) as pool:
-        cells = np.concatenate([x["cell"] for x in (unusable, *rows.values(), *around.values())])
+    with ThreadPoolExecutor(at_once) as patch_pool, ThreadPoolExecutor(cores) as pool:
+        cells = np.concatenate([x["cell"] for x in (unusable, *rows.values(), *rim_rows.values())])
         sample = law_sample(tiles.law_rows(needed), model)
         laws = measure_laws(law_cells(cells, model), sample, model, pool)
-        stars = [without_profile(unusable, model, laws, by_band)]
+        fitter = PatchFitter(model, laws, tile.parent, pool.map, dereddened)
+        stars = [fitter.without_profile(unusable)]
         on_rows(len(unusable))
 
         def fit(patch: np.ndarray, rim: np.ndarray) -> FittedPatch:
-            inside, outside = [rows[x] for x in patch], [around[x] for x in rim]
-            return fit_patch(inside, outside, model, laws, tile.parent, pool.map, by_band)
+            return fitter.fit([rows[x] for x in patch], [rim_rows[x] for x in rim])
 
         try:
-            for fitted in outer.map(fit, patches, rims):
+            for fitted in patch_pool.map(fit, patches, rims):
                 stars.append(fitted.stars)
-                starred += fitted.starred
+                footprint += fitted.footprint
                 residuals += fitted.residuals
-                pixels += [each.pixel for each in fitted.shown]
-                shown, cuts = richest([*shown, *fitted.shown]), cuts | fitted.cuts
+                pixels += [each.pixel for each in fitted.pixels]
+                shown, cuts = richest([*shown, *fitted.pixels]), cuts | fitted.cuts
                 on_rows(len(fitted.stars))
         finally:
-            for executor in (outer, pool):
+            for executor in (patch_pool, pool):
                 executor.shutdown(wait=False, cancel_futures=True)
 
-    mu, table = node_moduli(model), np.concatenate(stars)
-    none = np.empty(0, pixel_type(int(model.settings.profile.samples), len(mu)))
+    table = np.concatenate(stars)
     statuses, counts = np.unique(table["status"], return_counts=True)
     wide = count_wide(table["status"], table["mu_map_16"], table["mu_map_84"])
-    if model.settings.map.star_table == "parquet":
-        in_order, meta = (
-            table[np.argsort(table["row"])],
-            {"comments": star_comments(tiles.index.simulated)},
-        )
+    if settings.map.star_table == "parquet":
+        in_order = table[np.argsort(table["row"])]
+        meta = {"comments": star_comments(tiles.index.simulated)}
         Output.of([in_order], len(table), meta).write(output.with_suffix(".parquet"))
         table = table[:0]
-    records = np.concatenate([none, *pixels])
+    no_pixels = np.empty(0, pixel_type(int(settings.profile.samples), len(mu)))
+    records = np.concatenate([no_pixels, *pixels])
     with written_aside(output) as path:
         np.savez(
             path,
@@ -120,15 +115,13 @@ def fit_tile(
             wide=wide,
             pixels=records,
             nsides=records["pixel_info"]["nside"],
-            starred=np.concatenate([np.empty(0, CELL), *starred]),
-            shown=np.concatenate([none, *(each.pixel for each in shown)]),
-            stacks=np.concatenate(
-                [np.empty(0, np.float16), *(each.stack.ravel() for each in shown)]
-            ),
-            grids=np.array([each.grid for each in shown], list(Grid.__annotations__.items())),
+            footprint=np.concatenate([np.empty(0, CELL), *footprint]),
+            shown=np.concatenate([no_pixels, *(x.pixel for x in shown)]),
+            stacks=np.concatenate([np.empty(0, np.float16), *(x.stack.ravel() for x in shown)]),
+            grids=np.array([x.grid for x in shown], list(Grid.__annotations__.items())),
         )
 
 
 def _rim_stars(rows: np.ndarray, model: Model) -> np.ndarray:
     """A random few of a pixel's usable rows, for a patch that it borders."""
-    return shuffled(rows[rows["status"] == OK.encode()], model)[:_RIM_STARS].copy()
+    return shuffled(rows[is_ok(rows)], model)[:_RIM_STARS].copy()

@@ -1,4 +1,4 @@
-"""`map --keep-columns`: the input's own columns, beside a star table's rows in any order."""
+"""`map --keep-columns`: look up the input's own columns for any rows of the star table."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,10 @@ from dustline.model.stellar import Model
 
 
 class KeptColumns:
-    """They wait in the file `scratch`, a record for each of the map's `rows`."""
+    """Copies the columns to the file `scratch`, as a record for each of the map's `rows`.
+
+    `ours` are the star table's own columns, whose names the copies must not take.
+    """
 
     def __init__(
         self,
@@ -46,21 +49,23 @@ class KeptColumns:
                 ]
                 kind = np.dtype([("", x.dtype, x.shape[1:]) for x in columns])
                 file.write(np.rec.fromarrays(columns, kind).tobytes())
-                self._gaps = [getattr(x, "fill_value", None) for x in block]
+                self._fill_values = [getattr(x, "fill_value", None) for x in block]
         self._records = np.memmap(scratch, kind, "r")
         if len(self._records) != rows:
             raise InputError("a catalogue changed while it was mapped: run again")
 
     def at(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Each column's values in these rows of the input."""
         records = self._records[rows]
         columns = [records[name] for name in records.dtype.names]
         return [
-            x if gap is None else np.ma.masked_equal(x, gap)
-            for x, gap in zip(columns, self._gaps, strict=True)
+            x if missing is None else np.ma.masked_equal(x, missing)
+            for x, missing in zip(columns, self._fill_values, strict=True)
         ]
 
 
 def _inside(catalogs: list[OpenCatalog], region: list[float], scratch: Path) -> Iterator[Block]:
+    """Whether each row lies in the region, as blocks of one column."""
     for catalog in catalogs:
         with catalog.settled(scratch) as (choices, chunks):
             positions = (galactic(rows, choices) for rows in chunks)

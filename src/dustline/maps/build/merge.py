@@ -1,8 +1,9 @@
-"""Step 3: merge the fitted tiles into the map, the star table and the report."""
+"""The last step of a map: merge the fitted tiles into the map, the star table and the report."""
 
 import itertools
 import json
 import logging
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,10 +16,10 @@ import pandas as pd
 from dustline.catalogs.write import Heading, Output
 from dustline.errors import InputError
 from dustline.files import link_or_copy
-from dustline.maps import OUTPUTS, OUTPUTS_BY_STAR_TABLE
-from dustline.maps.build.agreement import no_counts, residual_tables
+from dustline.maps import OUTPUTS_BY_STAR_TABLE
+from dustline.maps.build.agreement import empty_histograms, residual_tables
 from dustline.maps.build.fit import richest
-from dustline.maps.build.fit_patch import Shown
+from dustline.maps.build.fit_patch import StackedPixel
 from dustline.maps.build.kept_columns import KeptColumns
 from dustline.maps.build.tiles import Index
 from dustline.maps.outputs import replacing_map
@@ -31,9 +32,16 @@ from dustline.stars.tally import announce, concerns, doubts_of_distances
 
 # Makes report.html from the map, the pixels to show, the rows' statuses, the names of the sources,
 # whether they are simulated, and the settings.
-Renderer = Callable[[Path, Sequence[Shown], Counter[str], Sequence[str], bool, Settings], str]
-Keeper = Callable[[Sequence[Heading], int, Path], KeptColumns]  # of our columns, rows and scratch
+Renderer = Callable[
+    [Path, Sequence[StackedPixel], Counter[str], Sequence[str], bool, Settings], str
+]
+# KeptColumns, with its sources and its model already given.
+ColumnKeeper = Callable[[Sequence[Heading], int, Path], KeptColumns]
 _BLOCK_ROWS = 40_000
+_CUT_WARNING = (
+    "the stars end sharply in {}, as if the catalogue was cut in colour. The map allows for that, "
+    "but is better without such a cut"
+)
 
 log = logging.getLogger(__name__)
 
@@ -45,12 +53,13 @@ def merge_tiles(
     folder: Path,
     render: Renderer,
     sources: Sequence[Any] = (),
-    kept: Keeper | None = None,
+    keep_columns: ColumnKeeper | None = None,
     warned: Sequence[str] = (),
 ) -> None:
-    """Put the outputs into `folder` once all are whole. `fitted` is in the order of the index.
+    """Write the outputs, and move them into `folder` once all are complete.
 
-    `warned` has the run's warnings, but for those of the reader.
+    `fitted` has the tiles' results in the order of the index. `warned` has any warnings of the run
+    that the index lacks.
     """
     index = Index.read(tiles)
     outputs = OUTPUTS_BY_STAR_TABLE[settings.map.star_table]
@@ -58,53 +67,45 @@ def merge_tiles(
     if statuses.total() != sum(index.tiles.values()):
         raise InputError(f"the tiles in {tiles} are damaged: delete that folder and run again")
     cuts = np.unique(small["cuts"]).tolist()
-    of_cuts = [
-        f"the stars end sharply in {', '.join(cuts)}, as if the catalogue was cut in "
-        "colour. The map allows for that, but is better without such a cut"
-    ] * bool(cuts)
+    of_cuts = [_CUT_WARNING.format(", ".join(cuts))] if cuts else []
     of_distances = doubts_of_distances(int(small["wide"].sum()), statuses[OK], given_map=True)
-    doubts = [*warned, *index.warnings, *concerns(statuses), *of_cuts, *of_distances]
-    run = {"statuses": dict(statuses), "cuts": cuts, "warnings": list(dict.fromkeys(doubts))}
+    messages = [*warned, *index.warnings, *concerns(statuses), *of_cuts, *of_distances]
+    run = {"statuses": dict(statuses), "cuts": cuts, "warnings": list(dict.fromkeys(messages))}
     with replacing_map(folder, sources, settings) as scratch:
         stars_file, report_file, map_file = (scratch / name for name in outputs)
-        meta, more = {"comments": star_comments(index.simulated)}, None
-        if kept:
+        meta, kept = {"comments": star_comments(index.simulated)}, None
+        if keep_columns:
             ours = list(map(heading, next(_each(fitted, "stars")).dtype.names or ()))
-            more = kept(ours, statuses.total(), scratch / "kept")
-        if outputs == OUTPUTS:
-            blocks = _in_input_order(_each(fitted, "stars"), statuses, scratch)
-            _with_kept(blocks, statuses.total(), meta, more, but="row").write(stars_file)
+            kept = keep_columns(ours, statuses.total(), scratch / "kept")
+        if settings.map.star_table == "parquet":
+            _write_parquet_folder(stars_file, fitted, meta, kept)
         else:
-            stars_file.mkdir()
-            for number, path in enumerate(fitted):
-                own, target = path.with_suffix(".parquet"), stars_file / f"{number:06}.parquet"
-                if more:
-                    stars = pd.read_parquet(own).to_records(index=False)
-                    _with_kept([stars], len(stars), meta, more).write(target)
-                else:
-                    link_or_copy(own, target)
+            blocks = _in_input_order(_each(fitted, "stars"), statuses, scratch)
+            _star_table(blocks, statuses.total(), meta, kept, omit="row").write(stars_file)
         mu, pixels = next(_each(fitted, "mu")), _each(fitted, "pixels")
-        laws, counts = np.unique(small["laws"]), no_counts(len(mu))
-        for places, added in _each(fitted, "residuals"):
-            counts.flat[places] += added
-        tables = {"footprint": np.unique(small["starred"]), **residual_tables(counts)}
+        laws, histograms = np.unique(small["laws"]), empty_histograms(len(mu))
+        for bins, counts in _each(fitted, "residuals"):
+            histograms.flat[bins] += counts
+        tables = {"footprint": np.unique(small["footprint"]), **residual_tables(histograms)}
         attributes = {"run": json.dumps(run, sort_keys=True), "simulated": index.simulated}
         write_map(map_file, pixels, small["nsides"], mu, laws, settings, tables, attributes)
         page = render(map_file, shown, statuses, index.sources, index.simulated, settings)
         report_file.write_text(page, encoding="utf-8", errors="replace")
     announce(statuses)
-    for doubt in of_cuts:
-        log.warning(doubt)
-    for doubt in of_distances:
-        warnings.warn(doubt, stacklevel=4)
+    for message in of_cuts:
+        log.warning(message)
+    for message in of_distances:
+        warnings.warn(message, stacklevel=4)
 
 
-def _summaries(fitted: Sequence[Path]) -> tuple[Counter[str], list[Shown], dict[str, np.ndarray]]:
-    """The statuses, the pixels to show and the small arrays, from one visit to each tile."""
+def _summaries(
+    fitted: Sequence[Path],
+) -> tuple[Counter[str], list[StackedPixel], dict[str, np.ndarray]]:
+    """The statuses, the pixels to show and the small arrays of all the tiles."""
     statuses: Counter[str] = Counter()
-    shown: list[Shown] = []
+    shown: list[StackedPixel] = []
     small: dict[str, list[np.ndarray]] = {
-        x: [] for x in ("laws", "starred", "nsides", "wide", "cuts")
+        x: [] for x in ("laws", "footprint", "nsides", "wide", "cuts")
     }
     for path in fitted:
         with np.load(path) as tile:
@@ -116,17 +117,31 @@ def _summaries(fitted: Sequence[Path]) -> tuple[Counter[str], list[Shown], dict[
     return statuses, shown, {name: np.hstack(parts) for name, parts in small.items()}
 
 
-def _shown(pixels: np.ndarray, stacks: np.ndarray, grids: np.ndarray) -> Iterator[Shown]:
-    """Copies, so that one pixel does not keep all the stacks of its tile in memory."""
+def _shown(pixels: np.ndarray, stacks: np.ndarray, grids: np.ndarray) -> Iterator[StackedPixel]:
+    """A tile's pixels to show, as copies so that one does not keep all the stacks in memory."""
     for k, grid in enumerate(Grid(*values) for values in grids.tolist()):
         stack, stacks = np.split(stacks, [grid.mu_cells * grid.ebv_points])
-        yield Shown(pixels[k : k + 1].copy(), stack.reshape(grid.mu_cells, -1).copy(), grid)
+        yield StackedPixel(pixels[k : k + 1].copy(), stack.reshape(grid.mu_cells, -1).copy(), grid)
 
 
 def _each(fitted: Sequence[Path], name: str) -> Iterator[np.ndarray]:
     for path in fitted:
         with np.load(path) as tile:
             yield tile[name]
+
+
+def _write_parquet_folder(
+    folder: Path, fitted: Sequence[Path], meta: dict, kept: KeptColumns | None
+) -> None:
+    """Each tile has written its own file, which is rewritten only to add the input's columns."""
+    folder.mkdir()
+    for number, path in enumerate(fitted):
+        source, target = path.with_suffix(".parquet"), folder / f"{number:06}.parquet"
+        if kept:
+            stars = pd.read_parquet(source).to_records(index=False)
+            _star_table([stars], len(stars), meta, kept).write(target)
+        else:
+            link_or_copy(source, target)
 
 
 def _in_input_order(
@@ -143,17 +158,18 @@ def _in_input_order(
     types = {name: stars.dtype[name] for name in stars.dtype.names or ()} | {
         "status": f"S{max(map(len, statuses))}"
     }
-    for block in range(-(-statuses.total() // _BLOCK_ROWS)):
+    for block in range(math.ceil(statuses.total() / _BLOCK_ROWS)):
         unsorted = np.fromfile(scratch / str(block), stars.dtype)
         (scratch / str(block)).unlink()
         yield unsorted[np.argsort(unsorted["row"])].astype(list(types.items()))
 
 
-def _with_kept(
-    parts: Iterable[np.ndarray], rows: int, meta: dict, kept: KeptColumns | None, but: str = ""
+def _star_table(
+    parts: Iterable[np.ndarray], rows: int, meta: dict, kept: KeptColumns | None, omit: str = ""
 ) -> Output:
+    """The table to write: the fields of the star records, and then any kept columns."""
     first = next(parts := iter(parts))
-    names = [name for name in first.dtype.names or () if name != but]
+    names = [name for name in first.dtype.names or () if name != omit]
     blocks = (
         [x[name] for name in names] + (kept.at(x["row"]) if kept else [])
         for x in itertools.chain([first], parts)

@@ -96,7 +96,7 @@ def settle(parsed: Sequence[Path], earlier_warnings: Sequence[str] = ()) -> Sett
 
 
 def _id_type(types: set[np.dtype]) -> str:
-    """The integer type of the ids if all files share one, and otherwise text."""
+    """The integer type of the ids if all files share one, and otherwise text that holds any."""
     if len(types) == 1 and next(iter(types)).kind != "U":
         return next(iter(types)).str
     return f"S{max(kind.itemsize // 4 if kind.kind == 'U' else 20 for kind in types)}"

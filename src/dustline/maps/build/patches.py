@@ -6,14 +6,19 @@ import numpy as np
 from dustline.maps.pixels import cells_in_pixel
 from dustline.settings import Settings
 
-# A pixel's first cell, its nside, the tile that has its rows, how many of those are usable, the
-# place in the list at which its patch begins, and the mean direction of its usable rows.
 PIXEL = np.dtype(
-    [*((name, "i8") for name in ("first", "nside", "tile", "rows", "patch")), ("centre", "f8", 3)]
+    [
+        ("first", "i8"),  # its first cell
+        ("nside", "i8"),
+        ("tile", "i8"),  # the tile that has its rows
+        ("rows", "i8"),  # how many of those are usable
+        ("patch", "i8"),  # the number of the first pixel of its patch
+        ("centre", "f8", 3),  # the mean direction of its usable rows
+    ]
 )
-PIXEL_COST_ROWS = 100  # the profile of an almost empty pixel takes as long as this many rows
-_REACH = np.radians(4.0)  # from a patch's centre: sightlines farther apart have little in common
-_RIM_WIDTHS = 1.6  # of a pixel, which takes in those at its corners
+_LEAST_PIXEL_ROWS = 100  # an almost empty pixel counts as this many towards `field.patch_stars`
+_MAX_RADIUS = np.radians(4.0)  # of a patch: sightlines farther apart have little in common
+_RIM_WIDTHS = 1.6  # pixels this many widths apart touch, which includes those at the corners
 
 
 def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
@@ -22,7 +27,7 @@ def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
     A run of pixels that is too large is halved along the coarsest HEALPix border within it. So the
     patches are compact, and do not depend on the tiles.
     """
-    costs = pixels["rows"].clip(PIXEL_COST_ROWS, settings.map.max_stars)
+    costs = pixels["rows"].clip(_LEAST_PIXEL_ROWS, settings.map.max_stars)
     waiting = [(0, len(pixels))] if settings.map.neighbours else []
     pixels["patch"] = np.arange(len(pixels))
     while waiting:
@@ -31,9 +36,10 @@ def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
             continue
         first, centres = pixels["first"][start:end], pixels["centre"][start:end]
         fits = costs[start:end].sum() <= settings.field.patch_stars
-        if fits and np.linalg.norm(centres - centres.mean(axis=0), axis=1).max() < _REACH:
+        if fits and np.linalg.norm(centres - centres.mean(axis=0), axis=1).max() < _MAX_RADIUS:
             pixels["patch"][start:end] = start
             continue
+        # The highest bit in which the first and last cells differ marks the coarsest border.
         bits = int(first[0] ^ first[-1]).bit_length() - 1
         middle = start + int(np.searchsorted(first, first[-1] >> bits << bits))
         waiting += [(start, middle), (middle, end)]
@@ -41,7 +47,7 @@ def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
 
 
 def rim_of(pixels: np.ndarray, patch: np.ndarray) -> np.ndarray:
-    """The places in the list of the pixels that touch those at the places `patch`."""
+    """The numbers of the pixels that touch those of `patch`. A number is an index in `pixels`."""
     found = [patch]
     for own in pixels[patch]:
         nside = int(own["nside"])
@@ -53,5 +59,5 @@ def rim_of(pixels: np.ndarray, patch: np.ndarray) -> np.ndarray:
         near = np.concatenate(list(map(np.arange, starts, ends)))
         angle = np.linalg.norm(pixels["centre"][near] - own["centre"], axis=1)
         touching = _RIM_WIDTHS * width * (1 + nside / pixels["nside"][near]) / 2
-        found.append(near[angle < np.minimum(touching, _REACH)])
+        found.append(near[angle < np.minimum(touching, _MAX_RADIUS)])
     return np.setdiff1d(np.concatenate(found), patch)

@@ -1,4 +1,4 @@
-"""A catalogue's rows as records of one size, which is how tiles hold them."""
+"""A catalogue's rows as NumPy records of one size, which is how the sort stores them."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from dustline.maps.pixels import NOWHERE, cells_in_pixel
-from dustline.model.photometry import Catalog
+from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model
 
 STATUS = "S24"
@@ -14,7 +14,7 @@ PHOTOMETRY = [field.name for field in fields(Catalog) if field.name not in ("id"
 
 
 def row_type(model: Model, id_type: str) -> np.dtype:
-    """A row of a tile."""
+    """`row` is its number in the whole input, and `nside` is that of its pixel in the map."""
     bands = (len(model.survey.bands),)
     shapes = [(name, "f8", bands if name in ("mag", "err", "limit") else ()) for name in PHOTOMETRY]
     labels = [("row", "i8"), ("id", id_type)]
@@ -24,6 +24,10 @@ def row_type(model: Model, id_type: str) -> np.dtype:
 def as_catalog(rows: np.ndarray) -> Catalog:
     photometry = {name: np.ascontiguousarray(rows[name]) for name in PHOTOMETRY}
     return Catalog(id=np.arange(len(rows)), status=rows["status"].astype(str), **photometry)
+
+
+def is_ok(records: np.ndarray) -> np.ndarray:
+    return records["status"] == OK.encode()
 
 
 def shuffled(rows: np.ndarray, model: Model) -> np.ndarray:
@@ -40,8 +44,8 @@ def joined(pieces: Sequence[np.ndarray]) -> np.ndarray:
 def duplicates(rows: np.ndarray) -> np.ndarray:
     """The indices of the usable rows that repeat another, whatever the order of the files.
 
-    To compare whole rows is slow, so only those that share a position are compared. It is rounded
-    as in `Catalog.duplicates`.
+    Comparing whole rows is slow, so only those that share a position are compared. The position
+    must be rounded as in `Catalog.duplicates`.
     """
     position = rows["l"].round(5) + np.pi * rows["b"].round(5)  # one number is faster to sort
     _, member, counts = np.unique(position, return_inverse=True, return_counts=True)
@@ -57,10 +61,10 @@ def pixel_of(rows: np.ndarray) -> tuple[int, int]:
 
 
 def _content(rows: np.ndarray) -> np.ndarray:
-    """Each row's bytes apart from its number and its id, with all NaNs alike and no negative zero."""
+    """A key to sort by: each row's bytes without its number and id, so equal rows are equal."""
     rows = rows.copy()
     rows["row"] = rows["id"] = 0
     for name in rows.dtype.names or ():
-        if rows[name].dtype.kind == "f":
+        if rows[name].dtype.kind == "f":  # NaN and zero each have several bit patterns
             rows[name] = np.where(np.isnan(rows[name]), np.nan, rows[name] + 0.0)
     return rows.view(f"S{rows.itemsize}")

@@ -1,4 +1,4 @@
-"""`dustline map`: the three steps in one process, resuming from an earlier run's tiles."""
+"""`dustline map`: sort, fit and merge in one process, resuming from an earlier run's tiles."""
 
 import dataclasses
 import errno
@@ -48,17 +48,10 @@ def build_map(
 ) -> None:
     """Map `sources` into `folder`. Earlier results there stay as they are until the end.
 
-    `warned` is read last, for the map's record of its run.
+    `warned` is a list of the run's warnings, which may grow until the map stores it.
     """
     bar = functools.partial(tqdm, unit=" stars", delay=1, disable=None if progress else True)
-    if (segments := model.settings.profile.segments) > _MANY_SEGMENTS and _has_lone_pixels(model):
-        seconds = 3 * (segments / 240) ** 2  # measured at 240; the default takes 0.3
-        log.warning(
-            f"{segments} segments take at least {seconds:.0f} s of one core for each pixel of 300 "
-            f"stars, {seconds / 0.3:.0f} times as long as the default 30: the time grows as their "
-            f"square, and {_MANY_SEGMENTS} are already 6% in distance"
-        )
-    _announce_idle_keys(model)
+    _warn_of_settings(model)
     with _locked(folder):
         work = folder / WORK / fingerprint(sources, model, keep_columns)
         for stale in set(work.parent.glob("*")) - {work}:
@@ -82,13 +75,17 @@ def build_map(
         shutil.rmtree(work.parent)
 
 
-def _has_lone_pixels(model: Model) -> bool:
-    return is_lone(model) and not model.settings.map.neighbours
-
-
-def _announce_idle_keys(model: Model) -> None:
+def _warn_of_settings(model: Model) -> None:
+    """Warn of settings that have no effect with this sampler, or that make it very slow."""
     settings = model.settings.profile
-    if _has_lone_pixels(model):
+    if is_lone(model) and not model.settings.map.neighbours:
+        if (segments := settings.segments) > _MANY_SEGMENTS:
+            seconds = 3 * (segments / 240) ** 2  # measured at 240; the default takes 0.3
+            log.warning(
+                f"{segments} segments take at least {seconds:.0f} s of one core for each pixel of "
+                f"300 stars, {seconds / 0.3:.0f} times as long as the default 30: the time grows "
+                f"as their square, and {_MANY_SEGMENTS} are already 6% in distance"
+            )
         if settings.scatter_range != 1:
             log.warning(f"profile.scatter_range has no effect with the sampler {settings.sampler}")
     elif settings.sampler != "joint":
@@ -99,7 +96,7 @@ def _announce_idle_keys(model: Model) -> None:
 
 
 def _fit_tiles(
-    tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm], by_band: bool
+    tiles: Path, model: Model, cores: int, bar: Callable[..., tqdm], dereddened: bool
 ) -> list[Path]:
     """Fit the tiles that have no result yet, and return the paths of all results."""
     rows = Index.read(tiles).tiles
@@ -111,10 +108,9 @@ def _fit_tiles(
         failures, done = {}, total - sum(rows[tile] for tile in waiting)
         with bar(desc="fitting", total=total, initial=done) as fitting:
             for tile in waiting:
+                path = tile_path(tiles, tile)
                 try:
-                    fit_tile(
-                        tile_path(tiles, tile), model, fitted[tile], cores, fitting.update, by_band
-                    )
+                    fit_tile(path, model, fitted[tile], cores, fitting.update, dereddened)
                 except InputError:
                     raise
                 except Exception as error:
@@ -131,10 +127,10 @@ def _fit_tiles(
     ) from failures[waiting[0]]
 
 
-def fingerprint(sources: Sequence[Any], model: Model, by_band: bool = False) -> str:
+def fingerprint(sources: Sequence[Any], model: Model, dereddened: bool = False) -> str:
     """A hash of all that a map depends on: the input's bytes, the model as loaded, the code."""
     digest = hashlib.sha256(
-        json.dumps([model.settings.as_dict(), repr(model.survey.file), by_band]).encode()
+        json.dumps([model.settings.as_dict(), repr(model.survey.file), dereddened]).encode()
     )
     function = model.luminosity_function
     arrays = [model.mr, model.feh, model.absolute, function.mr, function.density]
@@ -163,7 +159,7 @@ def fingerprint(sources: Sequence[Any], model: Model, by_band: bool = False) -> 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Lock the folder itself: the system lets go when we die, and no file is left behind."""
+    """Lock the folder itself, so that a killed run leaves no lock file behind."""
     handle = os.open(folder, os.O_RDONLY)
     try:
         try:

@@ -26,15 +26,15 @@ from dustline.errors import InputError
 from dustline.files import link_or_copy, written_aside
 from dustline.maps.build.parts import RUN, Settled, in_blocks, parse_part, partition_part, settle
 from dustline.maps.build.patches import PIXEL, number_patches
-from dustline.maps.build.rows import duplicates, joined, row_type
+from dustline.maps.build.rows import duplicates, is_ok, joined, row_type
 from dustline.maps.laws import law_cells, law_sample
 from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, choose_nside
-from dustline.model.photometry import DUPLICATE, OK
+from dustline.model.photometry import DUPLICATE
 from dustline.model.stellar import Model
 
 INDEX, _PIXELS = "index.json", "pixels"
-NO_PIXEL = -1  # the place of a row that has no position, or whose pixel has no usable row
-_LEAST_PIXEL_ROWS = 100  # the profile of an almost empty pixel takes as long as this many rows
+NO_PIXEL = -1  # the pixel number of rows that have no position, or whose pixel has no usable row
+_LEAST_PIXEL_ROWS = 100  # an almost empty pixel takes as long to fit as this many rows
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Index:
     id_type: str
     rows_before: list[int]  # for each part, the rows of all the parts before it
     tiles: dict[str, int]  # the rows in each tile, by name, in nested order
-    warnings: list[str]  # of choosing the survey and reading the catalogues
+    warnings: list[str]  # from choosing the survey and reading the catalogues
 
     @classmethod
     def read(cls, folder: Path) -> "Index":
@@ -75,7 +75,7 @@ class _SortedRows:
             yield rows
 
     def split(self, runs: np.ndarray, first_cells: np.ndarray) -> Iterator[tuple[int, tuple]]:
-        """Each k, with the piece of a run that lies from first_cells[k] to the next."""
+        """Split each run at `first_cells`. Yield each piece, after the index of its first cell."""
         for coarse, part, start, count in runs.tolist():
             rows = np.memmap(self.folder / f"{part}.rows", self.dtype, "r")[start : start + count]
             starts = np.searchsorted(rows["cell"], first_cells)
@@ -85,7 +85,7 @@ class _SortedRows:
 
 
 class Tiles:
-    """Reads a complete folder of tiles. A pixel is known by its place in `pixels`."""
+    """Reads a complete folder of tiles. A pixel's number is its index in `pixels`."""
 
     def __init__(self, folder: Path, model: Model) -> None:
         self.folder, self.index = folder, Index.read(folder)
@@ -93,23 +93,29 @@ class Tiles:
         has_pixels = (folder / _PIXELS).stat().st_size > 0  # an empty file cannot be mapped
         self.pixels = np.memmap(folder / _PIXELS, PIXEL, "r") if has_pixels else np.empty(0, PIXEL)
 
-    def places(self, tile: int) -> np.ndarray:
-        """The places of a tile's pixels."""
+    def pixels_of(self, tile: int) -> np.ndarray:
+        """The numbers of a tile's pixels."""
         return np.arange(*np.searchsorted(self.pixels["tile"], [tile, tile + 1]))
 
+    def patches_of(self, tile: int) -> list[np.ndarray]:
+        """The pixel numbers of each patch that begins in a tile."""
+        own, patch = self.pixels_of(tile), self.pixels["patch"]
+        starts = own[patch[own] == own]
+        return list(map(np.arange, starts, np.searchsorted(patch, starts, side="right")))
+
     def rows_by_pixel(self, tile: int) -> dict[int, np.ndarray]:
-        """A tile's rows, with their duplicates marked, by place. NO_PIXEL has all the others."""
+        """A tile's rows, with their duplicates marked, by pixel number or NO_PIXEL."""
         runs = np.fromfile(tile_path(self.folder, tile), RUN)
         stored = _SortedRows(self.folder, self.dtype, self.index.rows_before)
         rows = joined(list(stored.read(runs)))
         rows["status"][duplicates(rows)] = DUPLICATE
         rows = rows.take(np.argsort(rows["cell"], kind="stable"))
         cells, found, left = rows["cell"].copy(), {}, np.ones(len(rows), bool)
-        for place in self.places(tile).tolist():
-            first, nside = self.pixels["first"][place], self.pixels["nside"][place]
+        for pixel in self.pixels_of(tile).tolist():
+            first, nside = self.pixels["first"][pixel], self.pixels["nside"][pixel]
             inside = slice(*np.searchsorted(cells, [first, first + cells_in_pixel(nside)]))
             rows["nside"][inside], left[inside] = nside, False
-            found[place] = rows[inside]
+            found[pixel] = rows[inside]
         return found | {NO_PIXEL: rows[left]}
 
     def law_rows(self, tiles: Iterable[int]) -> np.ndarray:
@@ -161,7 +167,7 @@ def list_tiles(partitioned: Sequence[Path], settled: Settled, model: Model, fold
         nside = choose_nside(cells, usable, model.settings.map)
         pixel = np.unique(cells - cells % cells_in_pixel(nside), return_inverse=True)[1]
         costs = np.maximum(np.bincount(pixel, totals), _LEAST_PIXEL_ROWS).astype(np.int64)
-        # The cost runs on, so on sparse sky a tile takes in several coarse pixels.
+        # The cost carries over, so on sparse sky a tile spans several coarse pixels.
         tile = ((cost + costs.cumsum() - costs) // int(model.settings.map.tile_stars))[pixel]
         cost += int(costs.sum())
         pixels.append(_pixel_records(*(x[usable > 0] for x in (cells, usable, nside, tile))))
@@ -189,7 +195,7 @@ def _count_cells(stored: _SortedRows, runs: np.ndarray, model: Model) -> tuple[n
     for rows in in_blocks(stored.read(runs)):
         cells, member = np.unique(np.append(cells, rows["cell"]), return_inverse=True)
         totals = np.bincount(member, np.append(totals, np.ones(len(rows))))
-        usable = np.bincount(member, np.append(usable, rows["status"] == OK.encode()))
+        usable = np.bincount(member, np.append(usable, is_ok(rows)))
         if model.fits_law:
             sample = law_sample(joined([sample, rows]), model)
     return cells, totals, usable, sample
@@ -203,7 +209,7 @@ def _append_to_tiles(
     sample: np.ndarray,
     model: Model,
 ) -> dict[str, int]:
-    """Divide a coarse pixel's runs and law sample by the `tile` of each cell, and count rows."""
+    """Share a coarse pixel's runs and law sample among its tiles. Return the rows added to each."""
     numbers, starts = np.unique(tile, return_index=True)
     pieces: list[list[tuple]] = [[] for _ in numbers]
     for k, piece in stored.split(runs, cells[starts]):

@@ -1,11 +1,11 @@
-"""Keeps the warnings of a map's run, for its file and its report."""
+"""Record the warnings of a run, so that the map and its report can list them."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class _Keeper(logging.Handler):
+class _Recorder(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.messages: list[str] = []
@@ -16,15 +16,15 @@ class _Keeper(logging.Handler):
 
 @contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
-    """Those that dustline logs meanwhile. They are still shown."""
-    log, keeper = logging.getLogger("dustline"), _Keeper()
+    """Yield a list that collects the warnings that dustline logs. They are still shown."""
+    log, recorder = logging.getLogger("dustline"), _Recorder()
     # Python prints a warning by itself only while no logger has a handler.
-    handlers = [keeper] if log.hasHandlers() else [keeper, logging.StreamHandler()]
+    handlers = [recorder] if log.hasHandlers() else [recorder, logging.StreamHandler()]
     for handler in handlers:
         handler.setLevel(logging.WARNING)
         log.addHandler(handler)
     try:
-        yield keeper.messages
+        yield recorder.messages
     finally:
         for handler in handlers:
             log.removeHandler(handler)

@@ -19,7 +19,7 @@ from dustline.model.surveys.curves import extinction_terms
 from dustline.model.surveys.survey import R_V, Survey, load_survey
 from dustline.settings import load_settings
 
-_FITTED_DEPTHS = np.linspace(0, 5, 51)  # of the filters' cubics
+_FITTED_DEPTHS = np.linspace(0, 5, 51)  # the E over which each filter's cubic was fitted
 
 # Schlafly & Finkbeiner (2011), Table 6: Landolt B and V at each of R_V.
 _PAPER_B, _PAPER_V = np.array([[4.355, 3.626, 3.290, 3.096], [2.953, 2.742, 2.645, 2.589]])
@@ -36,56 +36,56 @@ _SHAPES = {"2019": (4_214_070, 5, 120), "2017": (3_420_905, 18, 31), "2015": (2_
 
 @dataclass(frozen=True)
 class BandLaw:
+    """How a map's E becomes extinction in one band."""
+
     band: str
     terms: np.ndarray  # [R_V_AXIS, term]: see dustline.model.extinction
-    r_v: float  # wherever `cells` has none
+    r_v: float  # for the sky outside `cells`
     cells: Footprint  # of records of LAW
-    source: str
+    source: str  # in words
 
     @property
     def note(self) -> str:
         return f"Extinction in {self.band} is in mag, by {self.source}."
 
-    def columns(
-        self, found: dict[str, np.ndarray], l: np.ndarray, b: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """extinction_16, _50 and _84, for the answers of `look_up`. A grows with E."""
-        row, terms = self.cells.rows(locate(l, b)), self.terms[:, None]
-        r_v = np.full(len(l), self.r_v)
+    def r_v_at(self, l: np.ndarray, b: np.ndarray) -> np.ndarray:
+        row, r_v = self.cells.rows(locate(l, b)), np.full(len(l), self.r_v)
         r_v[row >= 0] = self.cells.pixels["r_v"][row[row >= 0]]
+        return r_v
+
+    def extinction(self, ebv: np.ndarray | float, r_v: np.ndarray | float) -> np.ndarray:
+        """A in mag. At least one argument is an array. Past the cubic's range, A is its tangent."""
+        ebv, r_v = np.broadcast_arrays(ebv, r_v)
+        terms, deepest = self.terms[:, None], _deepest_fit(self.terms)
         first, second, third = terms_at(terms, r_v)[..., 0]
-        deepest = _deepest_fit(self.terms)  # past it, A follows the tangent
         last_slope = first + deepest * (2 * second + 3 * third * deepest)
-
-        def extinction(ebv: np.ndarray) -> np.ndarray:
-            fitted = np.minimum(ebv, deepest - SUN_REDNESS)
-            dimmed = extinction_of(terms, r_v, np.full(len(l), SUN_REDNESS), fitted)[:, 0]
-            return (dimmed + last_slope * (ebv - fitted)).astype(np.float32)
-
-        return {f"extinction_{k}": extinction(found[f"ebv_{k}"]) for k in (16, 50, 84)}
+        fitted = np.minimum(ebv, deepest - SUN_REDNESS)
+        dimmed = extinction_of(terms, r_v, np.full(len(ebv), SUN_REDNESS), fitted)[:, 0]
+        return (dimmed + last_slope * (ebv - fitted)).astype(np.float32)
 
 
 def _deepest_fit(terms: np.ndarray) -> float:
-    """A red leak bends a u band's cubic until it turns over, so stop where its slope has halved."""
+    """The E at which the cubic's slope has halved. A u band's red leak would turn it over later."""
     slopes = (terms * [1, 2, 3]) @ _FITTED_DEPTHS ** np.arange(3)[:, None]
     return float(_FITTED_DEPTHS[np.cumprod((slopes > slopes[:, :1] / 2).all(axis=0)).sum() - 1])
 
 
 def band_laws(file: h5py.File, bands: Any) -> dict[str, BandLaw]:
-    """For None, one band or a list of them, by the start of each one's columns."""
+    """The laws of no band, one band or a list of them, by the prefix of their columns."""
     bands = [] if bands is None else bands if isinstance(bands, list | tuple) else [bands]
     laws = {str(band): band_law(file, band) for band in bands}
-    return {"extinction" + f"_{band}" * (len(laws) > 1): law for band, law in laws.items()}
+    return {f"extinction_{x}" if len(laws) > 1 else "extinction": law for x, law in laws.items()}
 
 
 def extinction_columns(
     laws: dict[str, BandLaw], found: dict[str, np.ndarray], l: np.ndarray, b: np.ndarray
 ) -> dict[str, np.ndarray]:
-    return {
-        name.replace("extinction", start): column
-        for start, law in laws.items()
-        for name, column in law.columns(found, l, b).items()
-    }
+    """The percentiles of extinction, which follow from those of `look_up` since A grows with E."""
+    columns = {}
+    for prefix, law in laws.items():
+        r_v = law.r_v_at(l, b)
+        columns |= {f"{prefix}_{k}": law.extinction(found[f"ebv_{k}"], r_v) for k in (16, 50, 84)}
+    return columns
 
 
 def band_law(file: h5py.File, band: str) -> BandLaw:
@@ -95,8 +95,8 @@ def band_law(file: h5py.File, band: str) -> BandLaw:
     config = stored_config(file)
     try:
         stored = config.get("extinction", {"law": "paper"})  # the first release had no other
-        papers = stored["law"] == "paper"
-        r_v = float(config["r_v"] or (R_V[1] if papers else stored["r_v_mean"]))
+        is_paper_law = stored["law"] == "paper"
+        r_v = float(config["r_v"] or (R_V[1] if is_paper_law else stored["r_v_mean"]))
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"{file.filename} has a damaged config: make the map again") from error
 
@@ -113,7 +113,7 @@ def band_law(file: h5py.File, band: str) -> BandLaw:
             band = _filter_of(survey.file["bands"][band]) or band
     if own is None:
         _check_known(band, survey)
-    if papers and own is None:
+    if is_paper_law and own is None:
         source = f"the paper's vector (Schlafly & Finkbeiner 2011) at R_V = {r_v:g}"
         return _from_vector(band, _paper_vector(r_v), r_v, source)
 
@@ -136,7 +136,7 @@ def to_sfd_scale(file: h5py.File) -> float:
 
 
 def stored_laws(file: h5py.File) -> np.ndarray:
-    """The records of LAW, of which an older map has none."""
+    """The map's records of LAW. A map of the first release has none."""
     return read_cells(file, "extinction_law") if "extinction_law" in file else np.zeros(0, LAW)
 
 
@@ -201,7 +201,7 @@ def _paper_vector(r_v: float) -> dict[str, float]:
 
 
 def _from_vector(band: str, vector: dict[str, float], r_v: float, source: str) -> BandLaw:
-    """A band that the vector lacks goes between its bands, where Fitzpatrick's law puts it."""
+    """A band that the vector lacks is interpolated between its bands, along Fitzpatrick's law."""
     ratio = vector.get(band)
     if ratio is None:
         thin = {name: terms_at(x[:, None], r_v)[0, 0] for name, x in filter_terms().items()}

@@ -17,16 +17,12 @@ class Box(NamedTuple):
     north: float
 
 
-def pixel_size_deg(nside: np.ndarray | int) -> np.ndarray:
-    return np.degrees(np.sqrt(np.pi / 3)) / nside
-
-
 def bounding_box(pixels: np.ndarray) -> Box:
     l, b = centres(pixels)
     levels, level = np.unique(pixels["nside"], return_inverse=True)
     reach = np.array([healpy.max_pixrad(int(nside), degrees=True) for nside in levels])[level]
     south, north = float(max((b - reach).min(), -90)), float(min((b + reach).max(), 90))
-    ordered = np.sort(l)
+    ordered = np.sort(l)  # the box starts after the widest gap in longitude
     start = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 360))]
     l = start + (l - start) % 360
     # A pixel that touches a pole spans 90° of longitude, and no other spans more.

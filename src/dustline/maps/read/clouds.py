@@ -7,8 +7,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import find_peaks
-from scipy.stats import trim_mean
 
 from dustline.settings import CloudSettings
 
@@ -17,20 +15,23 @@ _VALLEY = 0.5  # two peaks are apart if the dust between them falls to this shar
 # In μ from a cloud's middle: its core is compared with the flanks, out to the second number.
 _CORE, _FLANKS = 0.75, 1.75
 _CONTRAST = 1.5  # dust that thins out exponentially reaches 1.2
-_MEASURED = 1.0  # its distance and depth are of the dust this near, so as to hold its tails
+_MEASURED = 1.0  # its distance and depth count the dust within this much μ, to include its tails
 
 
 class Cloud(NamedTuple):
-    mu: np.ndarray  # by sample: the mean of its dust
-    ebv: np.ndarray  # by sample: what it adds
+    mu: np.ndarray  # by sample: the mean μ of its dust
+    ebv: np.ndarray  # by sample: the E that it adds
     ebv_pc2: np.ndarray  # by sample: the sum of its dust times its distance squared
-    span: tuple[float, float]  # in μ, of the dust that those are of
+    ebv_in_front: float  # the median E before it, on which its A_V depends
 
 
 def find_clouds(
     mu: np.ndarray, samples: np.ndarray, farthest_mu: float, settings: CloudSettings
 ) -> list[Cloud]:
-    """From near to far, for cumulative E [sample, node]. None is sought past `farthest_mu`."""
+    """The clouds up to `farthest_mu`, from near to far, in cumulative E [sample, node]."""
+    from scipy.signal import find_peaks  # these are slow to import
+    from scipy.stats import trim_mean
+
     step = mu[1] - mu[0]
     edges = np.r_[mu[0] - step, mu]
     edges = edges[: np.searchsorted(edges, farthest_mu + step) + 1]
@@ -43,7 +44,7 @@ def find_clouds(
     valleys = [a + typical[a:b].argmin() for a, b in pairwise(peaks)]
 
     def between(near: Any, far: Any) -> np.ndarray:
-        """The share of each step, along a new last axis."""
+        """The share of each step that lies between two μ, along a new last axis."""
         ends = np.minimum.outer(far, edges[1:]), np.maximum.outer(near, edges[:-1])
         return np.clip(np.subtract(*ends) / step, 0, 1)
 
@@ -55,7 +56,7 @@ def find_clouds(
         own = dust * between(*span)
         where = (own @ middle + 1e-9 * centre) / (own.sum(axis=1) + 1e-9)
 
-        # A flank ends with the valley, and all three parts move with each sample's own cloud.
+        # A flank stops at a valley. The core and both flanks follow the cloud of each sample.
         valley = np.array([step / 2, 0, 0, step / 2])
         ends = centre + np.array([-_FLANKS, -_CORE, _CORE, _FLANKS])
         ends = ends.clip(nearest - valley, farthest + valley)[:, None] + where - centre
@@ -64,5 +65,6 @@ def find_clouds(
         smooth = lengths[1] * np.sqrt(np.abs(before / lengths[0] * after / lengths[2]))
         stands_clear = np.mean(core - _CONTRAST * smooth > settings.least_ebv)
         if stands_clear >= settings.confidence and mu[0] < middle[peak] <= farthest_mu:
-            clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2), span))
+            in_front = float(np.interp(span[0], mu, np.median(samples, axis=0), left=0))
+            clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2), in_front))
     return clouds

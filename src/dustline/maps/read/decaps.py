@@ -25,6 +25,8 @@ def has_pixels(info: h5py.Group, count: int) -> bool:
 
 
 class DecapsPixels:
+    """Searches the list of pixels on disk, one window of it at a time."""
+
     def __init__(self, info: h5py.Group) -> None:
         self.nside, self._info, self._index = int(info.attrs["nside"]), info, info["healpix_index"]
         firsts = read_rows(self._index, np.arange(0, len(self._index), _WINDOW))
@@ -51,7 +53,7 @@ class DecapsPixels:
         return read_rows(self._info[name], needed)[member] if name in self._info else None
 
     def outline(self) -> tuple[int, np.ndarray]:
-        """The nside and the indices of about a window's worth of pixels that cover the map."""
+        """The nside and the indices of coarser pixels that cover the map, and fit in memory."""
         halvings = (max(len(self._firsts) - 1, 0).bit_length() + 1) // 2
         coarse = [np.unique(self._window(k) >> 2 * halvings) for k in range(len(self._firsts))]
         return self.nside >> halvings, np.unique(np.concatenate([np.zeros(0, int), *coarse]))

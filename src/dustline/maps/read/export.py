@@ -14,8 +14,8 @@ from astropy.io import fits
 
 from dustline.errors import InputError
 from dustline.files import written_aside
-from dustline.maps.pixels import locate
-from dustline.maps.read.bounds import Box, bounding_box, pixel_size_deg
+from dustline.maps.pixels import locate, pixel_size_deg
+from dustline.maps.read.bounds import Box, bounding_box
 from dustline.maps.read.query import MapFootprint, block_rows, interpolate, percentiles
 from dustline.maps.store import read_samples, scale_note, stored_moduli, stored_samples
 
@@ -72,8 +72,8 @@ def export_cube(
     for _, cells in blocks():
         shown[footprint.rows(cells)] = True
     rows = np.append(-1, np.flatnonzero(shown[:-1]))
-    # The cube's order would meet each chunk of the map many times. So the pixels are worked out in
-    # the map's order, and wait in a scratch file.
+    # In the cube's order, each chunk of the map would be read many times. So the pixels are
+    # computed in the map's order, and kept in a scratch file.
     with (
         written_aside(output) as aside,
         aside.open("wb") as stream,
@@ -98,13 +98,13 @@ def export_cube(
 
 
 def _sky(box: Box, step: float) -> _Sky:
-    """The pixels are square on the side of the box that is nearest to the plane."""
+    """A grid over the box, whose pixels are square on the side nearest to the Galactic plane."""
     lowest = max(box.south, -box.north, 0)
     width, height = box.east - box.west, box.north - box.south
     columns = math.ceil(width * math.cos(math.radians(lowest)) / step)
     rows = math.ceil(height / step)
     middle = (box.west + box.east) / 2 % 360, (box.south + box.north) / 2
-    # Where the box meets a pole or itself, the steps shrink to fit it.
+    # If the box reaches a pole or goes right round the sky, the steps shrink to fit it.
     l_step = min(step / math.cos(math.radians(lowest)), 360 / columns)
     b_step = min(step, 2 * (90 - abs(middle[1])) / rows)
     return _Sky(*middle, l_step, b_step, columns, rows)

@@ -34,8 +34,10 @@ def infer_given_map(
     cores: int,
     on_rows: Callable[[int], Any],
 ) -> tuple[StarFits, np.ndarray, int]:
-    """The stars' own fits under the map's law, [star, (μ, E), 3] given the map, and how many
-    usable stars lie outside it.
+    """Fit the stars with the map's extinction law.
+
+    Return their own fits, their percentiles given the map as [star, (μ, E), percentile], and the
+    number of usable stars outside the map.
     """
     cells = locate(catalog.l, catalog.b)
     pixels = MapFootprint(file).rows(cells)
@@ -75,6 +77,7 @@ def infer_given_map(
 
 
 def gives_law(file: h5py.File, model: Model) -> bool:
+    """Whether the stars take their R_V from the map."""
     return "extinction_law" in file and model.settings.r_v is None and not model.survey.law_is_fixed
 
 

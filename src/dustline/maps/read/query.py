@@ -7,7 +7,7 @@ import h5py
 import healpy
 import numpy as np
 
-from dustline.maps.pixels import NOWHERE, cells_in_pixel, centres, locate
+from dustline.maps.pixels import NOWHERE, cells_in_pixel, centres, first_cells, locate
 from dustline.maps.read.decaps import DecapsPixels, is_decaps
 from dustline.maps.store import CELL, read_cells, read_samples, stored_moduli, stored_samples
 from dustline.percentiles import PERCENTILES, percentile_columns
@@ -22,8 +22,7 @@ class Footprint:
 
     def __init__(self, pixels: np.ndarray) -> None:
         self.pixels = pixels
-        sizes = cells_in_pixel(pixels["nside"])
-        firsts = pixels["healpix_index"].astype(np.int64) * sizes
+        firsts, sizes = first_cells(pixels), cells_in_pixel(pixels["nside"])
         self.order = np.argsort(firsts, kind="stable")
         self._firsts, self._sizes = firsts[self.order], sizes[self.order]
 
@@ -42,16 +41,17 @@ class MapFootprint:
     def __init__(self, file: h5py.File) -> None:
         self._decaps = DecapsPixels(file["pixel_info"]) if is_decaps(file) else None
         self.pixels = np.zeros(0, CELL) if self._decaps else read_cells(file, "pixel_info")
-        self._all = self._starred = Footprint(self.pixels)
+        self._all = self._with_stars = Footprint(self.pixels)
         if "footprint" in file:
-            self._starred = Footprint(read_cells(file, "footprint"))
-        self.starred_cells = self._starred.pixels
+            self._with_stars = Footprint(read_cells(file, "footprint"))
+        self.cells_with_stars = self._with_stars.pixels
 
     def rows(self, cells: np.ndarray) -> np.ndarray:
+        """The row of the pixel that holds each cell, or -1."""
         return (self._decaps or self._all).rows(cells)
 
     def field(self, name: str, rows: np.ndarray, outside: float | bool) -> np.ndarray:
-        """A field of /pixel_info. The published maps lack some, which then count as `outside`."""
+        """A field of /pixel_info. It is `outside` for row -1, and if the map lacks that field."""
         column, inside = np.full(len(rows), outside), rows >= 0
         if self._decaps and (values := self._decaps.field(name, rows[inside])) is not None:
             column[inside] = values
@@ -62,7 +62,7 @@ class MapFootprint:
     def has_stars(self, cells: np.ndarray) -> np.ndarray:
         if self._decaps:
             return ~self.field("infilled", self.rows(cells), True)
-        return self._starred.rows(cells) >= 0
+        return self._with_stars.rows(cells) >= 0
 
     def outline(self) -> tuple[np.ndarray, int]:
         """Records that cover the map, and its finest nside."""
@@ -73,18 +73,14 @@ class MapFootprint:
         return cells, self._decaps.nside
 
     def place_with_stars(self, pixel: np.void) -> tuple[float, float]:
-        """The l and b of the cell with stars that is nearest to the middle of those of a pixel."""
-        size, starred = cells_in_pixel(pixel["nside"]), self._starred
+        """An l and b in a pixel, on sky that has stars and near the middle of those stars."""
+        size, found = cells_in_pixel(pixel["nside"]), self._with_stars
         ends = (int(pixel["healpix_index"]) + np.arange(2)) * size
-        inside = starred.order[slice(*np.searchsorted(starred._firsts, ends))]
-        l, b = centres(self.starred_cells[inside] if len(inside) else np.array([pixel]))
+        inside = found.order[slice(*np.searchsorted(found._firsts, ends))]
+        l, b = centres(self.cells_with_stars[inside] if len(inside) else np.array([pixel]))
         directions = healpy.ang2vec(l, b, lonlat=True)
         middle = np.argmax(directions @ directions.sum(axis=0))
         return float(l[middle]), float(b[middle])
-
-
-def find_rows(pixels: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    return Footprint(pixels).rows(cells)
 
 
 def block_rows(file: h5py.File) -> int:
@@ -102,16 +98,16 @@ def look_up(
 ) -> dict[str, np.ndarray]:
     """Percentiles of E, and the pixel's flags. E is NaN outside the footprint.
 
-    `has_stars` is for the warnings and the report, and no column of a query.
+    `has_stars` is for the warnings and the report, and is not a column of a query.
     Pass the map's `footprint` to save reading it again at each of many calls.
     """
     footprint = footprint or MapFootprint(file)
     cells = np.where(np.isnan(mu), NOWHERE, locate(l, b))
     order = np.argsort(cells)  # a search is faster for sorted cells
-    rows, starred = np.empty(len(l), int), np.empty(len(l), bool)
-    rows[order], starred[order] = footprint.rows(cells[order]), footprint.has_stars(cells[order])
+    rows, has_stars = np.empty(len(l), int), np.empty(len(l), bool)
+    rows[order], has_stars[order] = footprint.rows(cells[order]), footprint.has_stars(cells[order])
     order = order[rows[order] >= 0]
-    order = order[np.argsort(rows[order], kind="stable")]  # so that no chunk is met again
+    order = order[np.argsort(rows[order], kind="stable")]  # so that each chunk is read once
 
     ebv = np.full((len(PERCENTILES), len(l)), np.nan, np.float32)
     drawn = np.full((len(l) * samples, stored_samples(file).shape[1]), np.nan, np.float32)
@@ -127,11 +123,11 @@ def look_up(
             drawn[positions] = at_mu
 
     nearest, farthest = (footprint.field(f"DM_reliable_{end}", rows, np.nan) for end in _ENDS)
-    starred &= rows >= 0
+    has_stars &= rows >= 0
     return {
         **percentile_columns("ebv", ebv.T),
-        "reliable": starred & (nearest <= mu) & (mu <= farthest),
-        "has_stars": starred,
+        "reliable": has_stars & (nearest <= mu) & (mu <= farthest),
+        "has_stars": has_stars,
         "converged": footprint.field("converged", rows, False),
         "at_edge": footprint.field("at_edge", rows, False),
         "n_stars": footprint.field("n_stars", rows, 0),
@@ -156,10 +152,7 @@ def interpolate(
     Each sample is linear in μ between nodes, linear in distance before them, and flat beyond.
     """
     before, share = _place(nodes, mu)
-    by_node = samples.transpose(0, 2, 1)
-    if len(member) > 8 * len(samples):  # worth a copy that makes each gathered row contiguous
-        by_node = np.ascontiguousarray(by_node)
-    near, ebv = by_node[member, before], by_node[member, before + 1]
+    near, ebv = samples[member, :, before], samples[member, :, before + 1]
     ebv -= near
     ebv *= share[:, None]
     ebv += near
@@ -168,7 +161,7 @@ def interpolate(
 
 
 def percentiles(values: np.ndarray) -> np.ndarray:
-    """From [..., sample] to [..., percentile]."""
+    """The PERCENTILES along the last axis, from [..., sample] to [..., percentile]."""
     values = np.array(values, order="C")
     values.sort()  # several times faster than np.percentile's partitions
     rank = PERCENTILES / 100 * (values.shape[-1] - 1)
@@ -176,11 +169,11 @@ def percentiles(values: np.ndarray) -> np.ndarray:
     return below + rank % 1 * (above - below)
 
 
-def count_troubles(found: dict[str, np.ndarray], asked: np.ndarray | bool = True) -> Counter[str]:
-    """How many answers of `look_up` have each trouble. A point with a NaN is not `asked`."""
+def count_problems(found: dict[str, np.ndarray], asked: np.ndarray | bool = True) -> Counter[str]:
+    """How many answers of `look_up` have each problem. `asked` is false for a NaN point."""
     inside = np.isfinite(found["ebv_50"])
     starless = inside & ~found["has_stars"]
-    troubles = {
+    problems = {
         "without a usable position or distance, so E is NaN": ~inside & np.logical_not(asked),
         "outside the map's footprint, so E is NaN": ~inside & asked,
         "in a pixel or a part of a pixel that has no stars, so E is that nearby": starless,
@@ -192,7 +185,7 @@ def count_troubles(found: dict[str, np.ndarray], asked: np.ndarray | bool = True
             "at_edge"
         ],
     }
-    return Counter({trouble: int(where.sum()) for trouble, where in troubles.items()})
+    return Counter({problem: int(where.sum()) for problem, where in problems.items()})
 
 
 def concerns(found: dict[str, np.ndarray], asked: np.ndarray | bool = True) -> list[str]:
@@ -203,7 +196,7 @@ def concerns(found: dict[str, np.ndarray], asked: np.ndarray | bool = True) -> l
         reliable_range += f" ({nearest:.0f} to {farthest:.0f} pc)"
     return [
         f"{'the point is' if n == 1 else f'{count:,} of {n:,} points are'} "
-        + trouble.replace(_RELIABLE_RANGE, reliable_range)
-        for trouble, count in count_troubles(found, asked).items()
+        + problem.replace(_RELIABLE_RANGE, reliable_range)
+        for problem, count in count_problems(found, asked).items()
         if count
     ]

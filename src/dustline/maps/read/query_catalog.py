@@ -18,13 +18,14 @@ from dustline.catalogs.rows import clean_astrometry as astrometry
 from dustline.catalogs.rows.convert import Choices, Rows
 from dustline.catalogs.write import Heading, Output
 from dustline.maps.read.bands import band_laws, extinction_columns
-from dustline.maps.read.query import MapFootprint, count_troubles, look_up
+from dustline.maps.read.query import MapFootprint, count_problems, look_up
 from dustline.maps.store import scale_note
 
 log = logging.getLogger("dustline")
 
 _UNITS = {"l": "deg", "b": "deg", "distance": "pc", "ebv": "mag", "extinction": "mag", "DM": "mag"}
-_PREFIX = "query_"  # for a new column whose name the file has taken
+_PREFIX = "query_"  # for a new column whose name the file already has
+_BLOCKS_FOR_PUBLISHED = 50
 
 
 def query_catalog(
@@ -38,10 +39,10 @@ def query_catalog(
 
     `columns` names columns and units, as the setting of that name does.
     """
-    laws, footprint, troubles = band_laws(file, band), MapFootprint(file), Counter[str]()
+    laws, footprint, problems = band_laws(file, band), MapFootprint(file), Counter[str]()
     comments = [scale_note(file), *(law.note for law in laws.values())]
-    # Each look-up may unpack the whole of a published map, whose size dwarfs that of the rows.
-    blocks_at_once = 1 if "dustline_version" in file.attrs else 50
+    # One look-up may read the whole of a published map, so it is given many rows at once.
+    blocks_at_once = 1 if "dustline_version" in file.attrs else _BLOCKS_FOR_PUBLISHED
 
     def answers(chunks: Iterator[Rows], choices: Choices) -> Iterator[dict[str, np.ndarray]]:
         places = (
@@ -50,7 +51,7 @@ def query_catalog(
         while batch := list(itertools.islice(places, blocks_at_once)):
             l, b, distance = map(np.concatenate, zip(*batch, strict=True))
             found = look_up(file, l, b, 5 * np.log10(distance) - 5, footprint)
-            troubles.update(count_troubles(found, np.isfinite(l + b + distance)))
+            problems.update(count_problems(found, np.isfinite(l + b + distance)))
             del found["has_stars"]
             found |= extinction_columns(laws, found, l, b)
             yield {"l": l, "b": b, "distance_pc": distance, **found}
@@ -69,15 +70,15 @@ def query_catalog(
         )
         table = result.write(output) if output else result.table()
 
-    for trouble, count in (+troubles).items():
-        warnings.warn(f"{count:,} of {choices.rows:,} rows are {trouble}", stacklevel=3)
+    for problem, count in (+problems).items():
+        warnings.warn(f"{count:,} of {choices.rows:,} rows are {problem}", stacklevel=3)
     if output:
         log.info(f"wrote {choices.rows:,} rows to {output}. {' '.join(comments)}")
     return table
 
 
 def _own_columns(choices: Choices) -> set[str]:
-    """Those of a query that the file has already, under the same name."""
+    """The columns of a query that the file has already, with the same name and unit."""
     (position, units), *others = choices.positions
     own = {
         x.column.name

@@ -16,9 +16,9 @@ from dustline.maps.store import read_samples, scale_note, stored_config, stored_
 from dustline.percentiles import PERCENTILES
 from dustline.settings import CloudSettings
 
-_POINTS = 200_000  # about how many stand for a cone's sky
-_MSUN_PER_PC2 = (constants.m_p / units.cm**2).to_value("solMass / pc2")  # of an atom a cm²
-_WHOLE = 0.8  # of a cone; the rim of a field of stars is ragged
+_POINTS = 200_000  # a cone is sampled at about this many places
+_MSUN_PER_PC2 = (constants.m_p / units.cm**2).to_value("solMass / pc2")  # for one atom per cm²
+_SOUND_SHARE = 0.8  # warn if less of a cone is mapped, converged or clear of the grid's edge
 
 
 class Sky(NamedTuple):
@@ -57,15 +57,15 @@ def summarise(file: h5py.File, cone: list[float], settings: CloudSettings) -> Re
 
     law, cone_sr = band_law(file, "V"), 2 * np.pi * (1 - np.cos(np.radians(cone[2])))
 
+    r_v = law.r_v_at(sky.l, sky.b)
+
     def a_v(ebv: float) -> float:
-        every = dict.fromkeys(["ebv_16", "ebv_50", "ebv_84"], np.full(len(sky.l), ebv))
-        return float(law.columns(every, sky.l, sky.b)["extinction_50"] @ sky.area_sr / area)
+        return float(law.extinction(ebv, r_v) @ sky.area_sr / area)
 
     gas = settings.hydrogen_per_a_v * settings.mass_per_hydrogen * _MSUN_PER_PC2
 
     def described(cloud: Cloud) -> dict[str, Any]:
-        front = float(np.interp(cloud.span[0], mu, np.median(samples, axis=0), left=0))
-        depth = float(np.median(cloud.ebv))
+        front, depth = cloud.ebv_in_front, float(np.median(cloud.ebv))
         to_a_v = (a_v(front + depth) - a_v(front)) / depth
         return {
             "distance_pc": _triple(10 ** (cloud.mu / 5 + 1)),
@@ -86,11 +86,11 @@ def summarise(file: h5py.File, cone: list[float], settings: CloudSettings) -> Re
         "a mass are too small": not is_joint,
         "the cone has no stars, so E is that nearby": not sky.has_stars,
         f"the map covers {covered:.0%} of the cone: the profile and the masses are of that part": (
-            covered < _WHOLE
+            covered < _SOUND_SHARE
         ),
-        f"the chains have not converged in {unconverged:.0%} of it": unconverged > 1 - _WHOLE,
+        f"the chains have not converged in {unconverged:.0%} of it": unconverged > 1 - _SOUND_SHARE,
         f"in {at_edge:.0%} of it the dust reaches the most that the fit allows": (
-            at_edge > 1 - _WHOLE
+            at_edge > 1 - _SOUND_SHARE
         ),
     }
     summary = {
@@ -112,7 +112,7 @@ def summarise(file: h5py.File, cone: list[float], settings: CloudSettings) -> Re
 
 
 def _sky_of(footprint: MapFootprint, cone: list[float]) -> Sky:
-    """The cone's sky that has stars, or if none has, that which the map's pixels hold."""
+    """The part of the cone that has stars. If none has, the part that is in the map's pixels."""
     l, b, radius = cone[0], cone[1], np.radians(cone[2])
     share = (1 - np.cos(radius)) / 2
     nside = int(2 ** np.clip(np.log2(_POINTS / 12 / share) / 2, 0, np.log2(FINEST_NSIDE)).round())
@@ -120,23 +120,24 @@ def _sky_of(footprint: MapFootprint, cone: list[float]) -> Sky:
     places = healpy.pix2ang(nside, points, nest=True, lonlat=True) if len(points) else ([l], [b])
     ls, bs = np.array(places, float)
     area = np.full(len(ls), 4 * np.pi * share / len(ls))
-    # Cells that are finer than the points stand for themselves, or a small map could be missed.
-    fine = footprint.starred_cells[footprint.starred_cells["nside"] > nside]
+    # A small map could fall between the points, so cells finer than those are added as points.
+    fine = footprint.cells_with_stars[footprint.cells_with_stars["nside"] > nside]
     coarse, inside = Footprint(fine).rows(locate(ls, bs)) < 0, fine[in_region(*centres(fine), cone)]
     own = *centres(inside), np.pi / 3 / inside["nside"].astype(float) ** 2
     ls, bs, area = (np.r_[x[coarse], y] for x, y in zip((ls, bs, area), own, strict=True))
     rows = footprint.rows(cells := locate(ls, bs))
-    starred = (rows >= 0) & footprint.has_stars(cells)
-    kept = starred if starred.any() else rows >= 0
+    has_stars = (rows >= 0) & footprint.has_stars(cells)
+    kept = has_stars if has_stars.any() else rows >= 0
     if not kept.any():
         raise InputError(
             f"the map has no pixel within {cone[2]:g} deg of l = {l:g}, b = {b:g}: "
             "give a Galactic position and a radius in degrees"
         )
-    return Sky(ls[kept], bs[kept], area[kept], rows[kept], bool(starred.any()))
+    return Sky(ls[kept], bs[kept], area[kept], rows[kept], bool(has_stars.any()))
 
 
 def _is_joint(file: h5py.File) -> bool:
+    """Whether the pixels were sampled together. The releases did not, and have no `field`."""
     config = stored_config(file) if "config" in file.attrs else {}
     return "field" in config and bool(config["map"]["neighbours"])
 

@@ -9,7 +9,7 @@ import h5py
 import matplotlib
 import numpy as np
 
-from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, centres
+from dustline.maps.pixels import FINEST_NSIDE, cells_in_pixel, centres, first_cells
 from dustline.maps.read.bounds import bounding_box
 from dustline.maps.read.query import MapFootprint, block_rows, percentiles
 from dustline.maps.store import CELL, LAW, read_samples, stored_moduli
@@ -22,9 +22,9 @@ _SCRIPTS = ("map", "position", "layers", "plot", "views", "words", "save", "addr
 # These keep the page under 15 MB.
 _PIXEL_BYTES, _MOST_STARRED_CELLS, _MOST_LAWS = 7_000_000, 60_000, 50_000
 _MOST_CLOUDS = 30_000
-_MOST_SEARCHED_PIXELS = 5_000  # for clouds, which take over a millisecond in each
-_RECORD_BYTES = 32  # of a pixel, beside its profile
-_EBV_UNIT = 0.0005  # mag, in which 16 bits reach past the deepest grid
+_MOST_SEARCHED_PIXELS = 5_000  # the search for clouds takes over a millisecond a pixel
+_RECORD_BYTES = 32  # of a pixel, apart from its profile
+_EBV_UNIT = 0.0005  # E is stored as a 16-bit multiple of this, which reaches past the deepest grid
 
 
 class Packed(NamedTuple):
@@ -43,7 +43,7 @@ class _Groups(NamedTuple):
         return np.bincount(self.member, values, len(self.cells))
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        """Of those that are numbers."""
+        """Each cell's mean by area, ignoring NaN."""
         known = np.isfinite(values)
         with np.errstate(invalid="ignore"):
             return self.total(self.weight * np.nan_to_num(values)) / self.total(self.weight * known)
@@ -63,7 +63,7 @@ def pack(file: h5py.File, simulated: bool, cloud_settings: CloudSettings) -> Pac
     footprint, mu = MapFootprint(file), stored_moduli(file)
     info, laws = footprint.pixels, np.asarray(file.get("extinction_law", np.empty(0, LAW)))
     groups = _grouped(info, _PIXEL_BYTES // (_RECORD_BYTES + 6 * len(mu)))
-    starred = _grouped(footprint.starred_cells, _MOST_STARRED_CELLS).cells
+    with_stars = _grouped(footprint.cells_with_stars, _MOST_STARRED_CELLS).cells
     law_groups = _grouped(laws, _MOST_LAWS)
     pixels = {
         "ebv": np.clip(_mean_percentiles(file, groups) / _EBV_UNIT + 0.5, 0, 65535).astype("<u2"),
@@ -89,23 +89,20 @@ def pack(file: h5py.File, simulated: bool, cloud_settings: CloudSettings) -> Pac
         "finestNside": FINEST_NSIDE,
         "ebvUnit": _EBV_UNIT,
         "colours": colours.tolist(),
-        "box": bounding_box(footprint.starred_cells)._asdict(),
+        "box": bounding_box(footprint.cells_with_stars)._asdict(),
         "firstNode": int(max(np.searchsorted(mu, opening_mu, side="right") - 1, 0)),
         "firstPlace": footprint.place_with_stars(info[info["n_stars"].argmax()]),
         "pixels": _table(groups.cells, pixels),
-        "starred": _table(starred, dict(zip("lb", centres(starred), strict=True))),
+        "footprint": _table(with_stars, dict(zip("lb", centres(with_stars), strict=True))),
         "laws": _table(law_groups.cells, {k: law_groups.mean(laws[k]) for k in ("r_v", "r_v_err")}),
     }
     return Packed(json.dumps(document), int(groups.cells["nside"].max()) if coarsened else None)
 
 
 def _grouped(records: np.ndarray, most: int) -> _Groups:
-    """In the finest cells of which there are at most `most`."""
-    sizes = cells_in_pixel(records["nside"])
-    firsts, finest = (
-        records["healpix_index"].astype(np.int64) * sizes,
-        records["nside"].max(initial=1),
-    )
+    """Merge records into the finest cells of which there are no more than `most`."""
+    firsts, sizes = first_cells(records), cells_in_pixel(records["nside"])
+    finest = records["nside"].max(initial=1)
     while True:
         size = np.maximum(sizes, cells_in_pixel(finest))
         starts, one, member = np.unique(firsts - firsts % size, True, True)
@@ -113,15 +110,13 @@ def _grouped(records: np.ndarray, most: int) -> _Groups:
             break
         finest //= 2
     cells = np.empty(len(starts), CELL)
-    cells["nside"], cells["healpix_index"] = (
-        np.minimum(records["nside"], finest)[one],
-        starts // size[one],
-    )
+    cells["nside"] = np.minimum(records["nside"], finest)[one]
+    cells["healpix_index"] = starts // size[one]
     return _Groups(cells, member, sizes / np.bincount(member, sizes)[member])
 
 
 def _mean_percentiles(file: h5py.File, groups: _Groups) -> np.ndarray:
-    """As [cell, node, percentile]."""
+    """The percentiles of E, averaged over each cell's pixels, as [cell, node, percentile]."""
     mean, block = np.zeros((len(groups.cells), file["samples"].shape[2], 3)), block_rows(file)
     for start in range(0, len(groups.member), block):
         rows = np.arange(start, min(start + block, len(groups.member)))
@@ -132,9 +127,9 @@ def _mean_percentiles(file: h5py.File, groups: _Groups) -> np.ndarray:
 
 def _table(cells: np.ndarray, columns: dict[str, np.ndarray]) -> dict[str, Any]:
     """The columns, with each row's run of finest cells."""
-    size = cells_in_pixel(cells["nside"])
-    first = cells["healpix_index"].astype(np.int64) * size
-    return _encoded({"first": first, "size": size, **columns})
+    return _encoded(
+        {"first": first_cells(cells), "size": cells_in_pixel(cells["nside"]), **columns}
+    )
 
 
 def _encoded(columns: dict[str, np.ndarray]) -> dict[str, Any]:

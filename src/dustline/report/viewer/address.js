@@ -1,4 +1,4 @@
-// The view in the page's address, so that a link or Back restores it.
+// Keeps the view in the page's URL, so that a link or the Back button restores it.
 
 const ADDRESS_PAUSE_MS = 350; // Safari refuses more than 100 changes in 30 s
 
@@ -14,14 +14,14 @@ function addressOf({ layer, quantity, node, view, chosen, marked }) {
   ].join("&");
 }
 
-// A part that is missing or malformed is as the page opens.
+// A parameter that is missing or malformed takes its default.
 function readAddress(hash) {
   const parts = new URLSearchParams(hash.slice(1));
   const named = (name, choices) => Object.values(choices).find(({ id }) => id === parts.get(name));
   const position = (name) => parsePosition(parts.get(name)?.slice(0, 100) ?? "");
   const positive = (name) => [Number(parts.get(name))].find((x) => x > 0 && Number.isFinite(x));
-  const misses = nodes.map((mu) => Math.abs(Math.log(parsecs(mu) / positive("pc"))));
-  const nearest = misses.indexOf(Math.min(...misses));
+  const offsets = nodes.map((mu) => Math.abs(Math.log(parsecs(mu) / positive("pc"))));
+  const nearest = offsets.indexOf(Math.min(...offsets));
   return {
     layer: named("layer", LAYERS) ?? LAYERS.total,
     quantity: named("as", QUANTITIES) ?? QUANTITIES.ebv,
@@ -33,15 +33,15 @@ function readAddress(hash) {
   };
 }
 
-// It replaces the address, so that Back does not have to undo every step of a drag.
+// The URL is replaced and not pushed, so that Back does not have to undo every step of a drag.
 const address = { written: null, pause: 0 };
-function keepAddress(state) {
+function updateAddress(state) {
   const hash = addressOf(state);
   if (address.pause || hash === address.written) return;
   address.written = hash;
   address.pause = setTimeout(() => {
     address.pause = 0;
-    keepAddress(state);
+    updateAddress(state);
   }, ADDRESS_PAUSE_MS);
   try {
     history.replaceState(null, "", hash);

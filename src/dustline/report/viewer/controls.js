@@ -1,8 +1,8 @@
-// What is shown, how the controls change it, and how the page follows.
+// The viewer's state, the controls that change it, and the updates of the page.
 
 const element = (id) => document.getElementById(id);
 const SMALLEST_STEP_DEG = 1e-4, LEAST_ZOOM = 0.5;
-// `restore` adds the layer, quantity, node, marked, view, dots and chosen place.
+// `restore` adds the layer, quantity, node, marked, view, raster and chosen (the profile's place).
 const state = { pointer: null };
 
 function wholeView() {
@@ -12,7 +12,7 @@ function wholeView() {
   return { l: (west + east) / 2, b, zoom: 1, step, stretch };
 }
 
-// The state has no more digits than the address, so that a link gives the very same picture.
+// The state is rounded like the URL, so that a link gives exactly the same picture.
 function rounded(value) {
   return Number(value.toFixed(6));
 }
@@ -30,7 +30,7 @@ function moveTo(changes) {
     step: step / allowedZoom(wanted),
     stretch,
   };
-  state.dots = null;
+  state.raster = null;
   redraw();
 }
 
@@ -42,17 +42,17 @@ function pan(right, up) {
 // The point (l, b) stays where it is on the screen.
 function zoom(factor, [l, b] = [state.view.l, state.view.b]) {
   const { view } = state, closer = allowedZoom(view.zoom * factor), shrink = view.zoom / closer;
-  moveTo({ zoom: closer, l: between([l, view.l], shrink), b: between([b, view.b], shrink) });
+  moveTo({ zoom: closer, l: lerp([l, view.l], shrink), b: lerp([b, view.b], shrink) });
 }
 
 function choose(l, b) {
   const place = (state.chosen = placeAt(rounded(wrap(l)), rounded(b)));
   element("position").value = `${place.l.toFixed(4)}, ${place.b.toFixed(4)}`;
-  listChosen();
+  listChosenPixel();
   redraw();
 }
 
-function listChosen() {
+function listChosenPixel() {
   const { chosen, quantity } = state, inMap = chosen?.row >= 0;
   element("numbers-name").textContent = quantity.name;
   element("numbers").replaceChildren();
@@ -62,17 +62,17 @@ function listChosen() {
     for (const text of cells) line.insertCell().textContent = text;
   }
   const sentences = inMap ? describeClouds(chosen) : [];
-  element("clouds").replaceChildren(...sentences.map((sentence) => tagged("p", sentence)));
+  element("clouds").replaceChildren(...sentences.map((sentence) => createElement("p", sentence)));
   element("save-profile").disabled = element("save-csv").disabled = !inMap;
 }
 
-function tagged(name, ...children) {
+function createElement(name, ...children) {
   const made = document.createElement(name);
   made.append(...children);
   return made;
 }
 
-// Of what is under the pointer now, or else under the keyboard's cross or the profile's.
+// Describes the point under the pointer, or else the keyboard's cross, or else the chosen place.
 function showReadout() {
   const { pointer, view, chosen } = state;
   const middle = sky.canvas.matches(":focus-visible") && [view.l, view.b];
@@ -81,7 +81,7 @@ function showReadout() {
   element("readout").textContent = (place && !point ? "At the cross, " : "") + words.join(" ");
 }
 
-function showWords() {
+function updateText() {
   const { layer, quantity, node, chosen } = state;
   const distance = layer === LAYERS.slice ? formatSlice(node) : `${formatParsecs(nodes[node])} pc`;
   element("layer").value = layer.id;
@@ -96,21 +96,21 @@ function showWords() {
   showReadout();
 }
 
-// Many events come between two frames, so they only ask for the next one.
+// Many events can come between two frames, so drawing waits for the next frame.
 let frame = 0;
 function redraw() {
   frame ||= requestAnimationFrame(() => {
     frame = 0;
     drawAll();
-    keepAddress(state);
+    updateAddress(state);
   });
-  showWords();
+  updateText();
 }
 
 function drawAll() {
-  state.dots ??= findDots(state.view);
+  state.raster ??= rasterise(state.view);
   for (const [id, draw] of Object.entries(DRAWINGS)) {
-    const entries = draw(state).key.map(([look, words]) => tagged("span", swatch(look), words));
+    const entries = draw(state).key.map(([fill, words]) => createElement("span", swatch(fill), words));
     element(`${id}-key`).replaceChildren(...entries);
   }
 }
@@ -120,21 +120,21 @@ function showTypedPosition(event) {
   const typed = parsePosition(element("position").value);
   if (!typed) {
     state.chosen = null;
-    listChosen();
+    listChosenPixel();
     return redraw();
   }
   const [l, b] = typed;
   choose(l, b);
   const [lRange, bRange] = skyRanges(state.view), near = nearLongitude(l, wholeView().l);
-  const inView = [share(near, lRange), share(b, bRange)].every((part) => part >= 0 && part <= 1);
+  const inView = [fractionOf(near, lRange), fractionOf(b, bRange)].every((part) => part >= 0 && part <= 1);
   if (!inView && state.chosen.row >= 0) moveTo({ l: near, b });
 }
 
 function restore(hash) {
-  const { middle, zoom: closeness, place, ...choices } = readAddress(hash), whole = wholeView();
+  const { middle, zoom: factor, place, ...choices } = readAddress(hash), whole = wholeView();
   const [l, b] = middle ?? [whole.l, whole.b];
   Object.assign(state, choices);
-  moveTo({ l: Math.abs(l - whole.l) <= 180 ? l : nearLongitude(l, whole.l), b, zoom: closeness });
+  moveTo({ l: Math.abs(l - whole.l) <= 180 ? l : nearLongitude(l, whole.l), b, zoom: factor });
   choose(...place);
   address.written = addressOf(state);
 }
@@ -150,7 +150,7 @@ function start() {
   on("marked", "input", ({ target }) => set({ marked: target.checked }));
   on("quantity", "input", ({ target }) => {
     set({ quantity: QUANTITIES[target.value] });
-    listChosen();
+    listChosenPixel();
   });
   on("zoom-in", "click", () => zoom(ZOOM));
   on("zoom-out", "click", () => zoom(1 / ZOOM));

@@ -1,6 +1,5 @@
 """What the viewer shows beside E: each pixel's clouds, and a table from E to A_V."""
 
-from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -8,11 +7,11 @@ import numpy as np
 
 from dustline.maps.read.bands import band_law
 from dustline.maps.read.clouds import find_clouds
-from dustline.maps.read.query import Footprint, block_rows, percentiles
-from dustline.maps.store import LAW, read_samples, stored_moduli
+from dustline.maps.read.query import block_rows, percentiles
+from dustline.maps.store import read_samples, stored_moduli
 from dustline.settings import CloudSettings
 
-_R_V_STEP, _EBV_STEP = 0.05, 0.25  # between them, a straight line is good to 0.001 mag of A_V
+_R_V_STEP, _EBV_STEP = 0.05, 0.25  # linear interpolation is then good to 0.001 mag of A_V
 
 
 def cloud_columns(
@@ -25,12 +24,11 @@ def cloud_columns(
     for start in range(0, len(searched), block):
         some = searched[start : start + block]
         for row, samples in zip(some, read_samples(file, some), strict=True):
-            median = np.median(samples, axis=0)
             for cloud in find_clouds(mu, samples, float(farthest_mu[row]), settings):
                 rows.append(row_in_page[row])
                 moduli.append(percentiles(cloud.mu))
                 depths.append(percentiles(cloud.ebv))
-                in_front.append(np.interp(cloud.span[0], mu, median, left=0))
+                in_front.append(cloud.ebv_in_front)
     return {
         "row": np.array(rows, int),
         "mu": np.array(moduli, float),
@@ -45,9 +43,7 @@ def a_v_table(file: h5py.File, deepest_ebv: float) -> dict[str, Any]:
     known = np.append(law.cells.pixels["r_v"], law.r_v)
     r_v = known.min() + _R_V_STEP * np.arange(np.ceil(np.ptp(known) / _R_V_STEP) + 1)
     ebv = np.maximum(np.arange(0, deepest_ebv + _EBV_STEP, _EBV_STEP), 1e-6)
-    asked, anywhere = {f"ebv_{k}": ebv for k in (16, 50, 84)}, np.zeros(len(ebv))
-    uniform = (replace(law, r_v=each, cells=Footprint(np.zeros(0, LAW))) for each in r_v)
-    a_v = np.array([each.columns(asked, anywhere, anywhere)["extinction_50"] for each in uniform])
+    a_v = np.array([law.extinction(ebv, each) for each in r_v])
     return {
         "ratios": np.round(a_v / ebv, 5).tolist(),
         "firstRv": float(r_v[0]),

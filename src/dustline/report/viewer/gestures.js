@@ -1,22 +1,22 @@
-// The mouse, fingers, the wheel and the keys on the sky.
+// Mouse, touch, wheel and keyboard input on the sky view.
 
-const PAN_DOTS = 30, ZOOM = 1.5, DRAG_DOTS = 4;
-// In e-folds of zoom for a dot of the wheel's delta. A trackpad's pinch comes as ctrl+wheel.
+const PAN_PX = 30, ZOOM = 1.5, DRAG_PX = 4;
+// The change in ln(zoom) per pixel of the wheel's delta. A trackpad's pinch comes as ctrl+wheel.
 const WHEEL_RATE = 0.002, PINCH_RATE = 0.01;
-const LARGEST_PINCH_DOTS = 50; // a mouse's notch is far larger than any step of a pinch
-const LINE_DOTS = 33, SCROLL_PAUSE_MS = 400;
+const LARGEST_PINCH_PX = 50; // a mouse's notch is far larger than any step of a pinch
+const LINE_PX = 33, SCROLL_PAUSE_MS = 400;
 
 function onSky(name, listener) {
   sky.canvas.addEventListener(name, listener, { passive: false });
 }
 
-// From the view and not from the last frame, which may be several events old.
+// The [l, b] under a pointer. It uses the state, since the last frame may be several events old.
 function skyUnder(pointer) {
   return sky.under(pointer, skyRanges(state.view));
 }
 
 // The middle of one or two pointers, and how far apart they are.
-function gripOf(pointers) {
+function centreAndSpread(pointers) {
   const [one, other = one] = pointers.values();
   return {
     clientX: (one.clientX + other.clientX) / 2,
@@ -41,10 +41,10 @@ function listenToPointers() {
   onSky("pointermove", (event) => {
     hover(event);
     if (!pressed.has(event.pointerId)) return;
-    const from = gripOf(pressed), to = gripOf(new Map(pressed).set(event.pointerId, event));
+    const from = centreAndSpread(pressed), to = centreAndSpread(new Map(pressed).set(event.pointerId, event));
     const right = from.clientX - to.clientX, up = to.clientY - from.clientY;
     const scrolls = event.pointerType === "touch" && Math.abs(up) > Math.abs(right);
-    if (!dragged && (scrolls || Math.hypot(right, up) < DRAG_DOTS)) return;
+    if (!dragged && (scrolls || Math.hypot(right, up) < DRAG_PX)) return;
     dragged = true;
     pressed.set(event.pointerId, event);
     pan(right, up);
@@ -56,13 +56,13 @@ function listenToPointers() {
   });
   onSky("pointercancel", (event) => pressed.delete(event.pointerId));
   onSky("pointerleave", () => hover(null));
-  // The style lets the browser scroll up and down, which it would do for two fingers as well.
+  // The CSS lets one finger scroll the page. Without this, two fingers would scroll it as well.
   onSky("touchmove", (event) => {
     if (dragged && event.cancelable) event.preventDefault();
   });
 }
 
-// The page keeps the wheel if it is already scrolling, or if the whole map is in view.
+// The wheel scrolls the page if it is already scrolling, or if the map is fully zoomed out.
 function listenToTheWheel() {
   let scrolledAt = -Infinity;
   window.addEventListener("scroll", (event) => {
@@ -70,11 +70,11 @@ function listenToTheWheel() {
     showReadout();
   });
   onSky("wheel", (event) => {
-    const point = skyUnder(event), dots = [1, LINE_DOTS, sky.height][event.deltaMode];
-    const right = dots * event.deltaX, down = dots * event.deltaY;
+    const point = skyUnder(event), unit = [1, LINE_PX, sky.height][event.deltaMode];
+    const right = unit * event.deltaX, down = unit * event.deltaY;
     if (!point) return;
     if (event.ctrlKey) {
-      zoom(Math.exp(-PINCH_RATE * clamp(down, -LARGEST_PINCH_DOTS, LARGEST_PINCH_DOTS)), point);
+      zoom(Math.exp(-PINCH_RATE * clamp(down, -LARGEST_PINCH_PX, LARGEST_PINCH_PX)), point);
     } else if (event.timeStamp - scrolledAt < SCROLL_PAUSE_MS) return;
     else if (Math.abs(right) > Math.abs(down)) pan(right, 0);
     else if (down < 0) zoom(Math.exp(-WHEEL_RATE * down), point);
@@ -86,10 +86,10 @@ function listenToTheWheel() {
 
 function listenToKeys() {
   const keys = {
-    ArrowLeft: () => pan(-PAN_DOTS, 0),
-    ArrowRight: () => pan(PAN_DOTS, 0),
-    ArrowUp: () => pan(0, PAN_DOTS),
-    ArrowDown: () => pan(0, -PAN_DOTS),
+    ArrowLeft: () => pan(-PAN_PX, 0),
+    ArrowRight: () => pan(PAN_PX, 0),
+    ArrowUp: () => pan(0, PAN_PX),
+    ArrowDown: () => pan(0, -PAN_PX),
     "+": () => zoom(ZOOM),
     "=": () => zoom(ZOOM),
     "-": () => zoom(1 / ZOOM),

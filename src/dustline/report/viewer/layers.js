@@ -1,4 +1,5 @@
-// What can be shown of the map. A `place` has the row of a pixel and the row of a law.
+// The quantities and layers that can be shown. A `place` has `row` and `law`, which are its rows in
+// the tables of pixels and of extinction laws.
 
 const QUANTITIES = {
   ebv: { id: "ebv", name: "E(B−V)", unit: "mag, SFD scale", of: (reddening) => reddening },
@@ -69,7 +70,7 @@ function dustOfCloud(quantity, { law }, { ebv: depths, inFront }) {
   return depths.map((depth) => quantity.of(inFront + depth, law) - quantity.of(inFront, law));
 }
 
-// One scale of colour for all distances, so that the slider shows the dust building up.
+// One colour scale serves all distances, so that the slider shows the dust building up.
 const colourRanges = {};
 function colourRange(layer, quantity) {
   return (colourRanges[`${layer.id} ${quantity.id}`] ??= findColourRange(layer, quantity));

@@ -4,8 +4,8 @@ const packed = JSON.parse(document.getElementById("map-data").textContent);
 const RADIAN = Math.PI / 180;
 
 function unpack(text, Type) {
-  const letters = atob(text), bytes = new Uint8Array(letters.length);
-  for (let k = 0; k < bytes.length; k++) bytes[k] = letters.charCodeAt(k);
+  const binary = atob(text), bytes = new Uint8Array(binary.length);
+  for (let k = 0; k < bytes.length; k++) bytes[k] = binary.charCodeAt(k);
   return new Type(bytes.buffer);
 }
 
@@ -16,7 +16,7 @@ function unpackAll(columns) {
 }
 
 const pixels = unpackAll(packed.pixels);
-const starred = unpackAll(packed.starred);
+const footprint = unpackAll(packed.footprint);
 const laws = unpackAll(packed.laws);
 const clouds = packed.clouds && unpackAll(packed.clouds);
 const nodes = packed.mu;
@@ -52,7 +52,7 @@ function wrap(l) {
   return l >= 0 && l < 360 ? l : ((l % 360) + 360) % 360;
 }
 
-// The row of a table whose run of cells holds a cell, or -1.
+// The row of a table whose range of cells includes `cell`, or -1.
 function rowOf(table, cell) {
   let low = 0, high = table.first.length;
   while (low < high) {
@@ -65,7 +65,7 @@ function rowOf(table, cell) {
 
 function placeAt(l, b) {
   const cell = cellAt(l, b);
-  const hasStars = rowOf(starred, cell) >= 0;
+  const hasStars = rowOf(footprint, cell) >= 0;
   return { l: wrap(l), b, row: rowOf(pixels, cell), law: rowOf(laws, cell), hasStars };
 }
 
@@ -74,7 +74,7 @@ function ebv(row, node, percentile = 1) {
   return packed.ebvUnit * pixels.ebv[(row * nodes.length + node) * 3 + percentile];
 }
 
-// From near to far, each with the percentiles of its μ and of the E that it adds.
+// A pixel's clouds from near to far, each with the percentiles of its μ and of the E that it adds.
 function cloudsOf(row) {
   const found = [], three = (column, k) => [...column.subarray(3 * k, 3 * k + 3)];
   clouds?.row.forEach((own, k) => {

@@ -7,14 +7,14 @@ const BLANK = [235, 235, 235];
 const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00", GREEN = "#007a59";
 
 // Patterns over an image. They differ in shape as well as in colour.
-const HATCH = { ink: [255, 255, 255], strength: 0.6, covers: (x, y) => (x + y) % 9 < 2 };
-const DOTS = { ink: [255, 60, 220], strength: 1, covers: (x, y) => x % 10 < 3 && y % 10 < 3 };
-const BARS = { ink: [230, 20, 20], strength: 1, covers: (x, y) => (x + 5) % 10 < 2 && y % 10 > 3 };
+const HATCH = { colour: [255, 255, 255], strength: 0.6, covers: (x, y) => (x + y) % 9 < 2 };
+const DOTS = { colour: [255, 60, 220], strength: 1, covers: (x, y) => x % 10 < 3 && y % 10 < 3 };
+const BARS = { colour: [230, 20, 20], strength: 1, covers: (x, y) => (x + 5) % 10 < 2 && y % 10 > 3 };
 
 class Plot {
   constructor(id, hasColourBar) {
     this.canvas = document.getElementById(id);
-    this.pen = this.canvas.getContext("2d");
+    this.context = this.canvas.getContext("2d");
     this.right = MARGIN.right + (hasColourBar ? COLOUR_BAR_WIDTH : 0);
   }
 
@@ -26,23 +26,23 @@ class Plot {
     return Math.max(this.canvas.clientHeight - MARGIN.top - MARGIN.bottom, 1);
   }
 
-  // Clear it, and set the values at its left and right, and at its bottom and top.
+  // Clears the canvas, and sets the axes' ranges as [left, right] and [bottom, top].
   begin(xRange, yRange, density = window.devicePixelRatio) {
-    const { canvas, pen } = this;
+    const { canvas, context } = this;
     [canvas.width, canvas.height] = [canvas.clientWidth * density, canvas.clientHeight * density];
-    pen.scale(density, density);
-    pen.translate(MARGIN.left, MARGIN.top);
-    pen.font = "12px system-ui, sans-serif";
-    pen.imageSmoothingEnabled = false;
+    context.scale(density, density);
+    context.translate(MARGIN.left, MARGIN.top);
+    context.font = "12px system-ui, sans-serif";
+    context.imageSmoothingEnabled = false;
     Object.assign(this, { xRange, yRange });
   }
 
   x(value) {
-    return this.width * share(value, this.xRange);
+    return this.width * fractionOf(value, this.xRange);
   }
 
   y(value) {
-    return this.height * (1 - share(value, this.yRange));
+    return this.height * (1 - fractionOf(value, this.yRange));
   }
 
   // The values under a pointer, or null outside the axes.
@@ -51,86 +51,86 @@ class Plot {
     const across = (event.clientX - box.left - MARGIN.left) / this.width;
     const up = 1 - (event.clientY - box.top - MARGIN.top) / this.height;
     if (across < 0 || across > 1 || up < 0 || up > 1) return null;
-    return [between(xRange, across), between(yRange, up)];
+    return [lerp(xRange, across), lerp(yRange, up)];
   }
 
-  // Fill the axes with values, or NaN, and with any patterns. Returns the least and the greatest.
+  // Colours the axes by `valueAt(x, y)`, under any patterns. Returns the least and greatest value.
   image(valueAt, range, patternAt) {
     let least = Infinity, most = -Infinity;
-    const sheet = sheetOf(this.width, this.height, (x, y) => {
+    const bitmap = canvasOf(this.width, this.height, (x, y) => {
       const value = valueAt(x, y);
       if (Number.isNaN(value)) return BLANK;
       if (value < least) least = value;
       if (value > most) most = value;
-      return inked(colourOf(share(value, range)), patternAt(x, y));
+      return withPattern(colourOf(fractionOf(value, range)), patternAt(x, y));
     });
     // putImageData ignores the scale of a dense screen, so it goes through a canvas of its own.
-    this.pen.drawImage(sheet, 0, 0);
+    this.context.drawImage(bitmap, 0, 0);
     return [least, most];
   }
 
   line(points, colour, { fill = false, thickness = 1.5 } = {}) {
-    const { pen } = this;
-    pen.save();
-    pen.clip(new Path2D(`M0 0H${this.width}V${this.height}H0Z`));
-    pen.beginPath();
-    for (const [x, y] of points) pen.lineTo(this.x(x), this.y(y));
-    Object.assign(pen, { fillStyle: colour, strokeStyle: colour, lineWidth: thickness });
-    if (fill) pen.fill();
-    else pen.stroke();
-    pen.restore();
+    const { context } = this;
+    context.save();
+    context.clip(new Path2D(`M0 0H${this.width}V${this.height}H0Z`));
+    context.beginPath();
+    for (const [x, y] of points) context.lineTo(this.x(x), this.y(y));
+    Object.assign(context, { fillStyle: colour, strokeStyle: colour, lineWidth: thickness });
+    if (fill) context.fill();
+    else context.stroke();
+    context.restore();
   }
 
   // Ticks are pairs of a value and its label.
   axes(xTitle, xTicks, yTitle, yTicks) {
-    const { pen, width, height } = this;
-    pen.fillStyle = pen.strokeStyle = "#222";
-    pen.strokeRect(0, 0, width, height);
+    const { context, width, height } = this;
+    context.fillStyle = context.strokeStyle = "#222";
+    context.strokeRect(0, 0, width, height);
     for (const [value, label] of xTicks) {
-      pen.fillRect(this.x(value) - 0.5, height, 1, 5);
+      context.fillRect(this.x(value) - 0.5, height, 1, 5);
       this.text(label, this.x(value), height + 14);
     }
     for (const [value, label] of yTicks) {
-      pen.fillRect(-5, this.y(value) - 0.5, 5, 1);
+      context.fillRect(-5, this.y(value) - 0.5, 5, 1);
       this.text(label, -7, this.y(value), "right");
     }
     this.text(xTitle, width / 2, height + 32);
     this.text(yTitle, 8 - MARGIN.left, height / 2, "center", -90);
   }
 
-  // An arrow marks each end that the `extremes` of the values pass.
+  // An arrow marks each end of the range that the values' `extremes` exceed.
   colourBar(title, range, extremes) {
-    const { pen, width, height } = this;
+    const { context, width, height } = this;
     for (const [end, y, tip] of [[0, height, 9], [1, 0, -9]]) {
-      if (!passes(extremes, range)[end]) continue;
+      if (!exceeds(extremes, range)[end]) continue;
       const arrow = new Path2D(`M${width + 7} ${y}h12l-6 ${tip}Z`);
-      Object.assign(pen, { fillStyle: `rgb(${colourOf(end)})`, strokeStyle: "#222" });
-      pen.fill(arrow);
-      pen.stroke(arrow);
+      Object.assign(context, { fillStyle: `rgb(${colourOf(end)})`, strokeStyle: "#222" });
+      context.fill(arrow);
+      context.stroke(arrow);
     }
     for (let y = 0; y < height; y++) {
-      pen.fillStyle = `rgb(${colourOf(1 - y / height)})`;
-      pen.fillRect(width + 8, y, 10, 1.5);
+      context.fillStyle = `rgb(${colourOf(1 - y / height)})`;
+      context.fillRect(width + 8, y, 10, 1.5);
     }
-    pen.fillStyle = "#222";
+    context.fillStyle = "#222";
     for (const [value, label] of roundTicks(range, 5)) {
-      this.text(label, width + 21, height * (1 - share(value, range)), "left");
+      this.text(label, width + 21, height * (1 - fractionOf(value, range)), "left");
     }
     this.text(title, width + this.right - 8, height / 2, "center", -90);
   }
 
   text(words, x, y, textAlign = "center", degrees = 0) {
-    const { pen } = this;
-    pen.save();
-    pen.translate(x, y);
-    pen.rotate(degrees * RADIAN);
-    Object.assign(pen, { textAlign, textBaseline: "middle" }).fillText(words, 0, 0);
-    pen.restore();
+    const { context } = this;
+    context.save();
+    context.translate(x, y);
+    context.rotate(degrees * RADIAN);
+    Object.assign(context, { textAlign, textBaseline: "middle" }).fillText(words, 0, 0);
+    context.restore();
   }
 }
 
 // A canvas of the colours that `colourAt(x, y)` gives.
-function sheetOf(width, height, colourAt) {
+function canvasOf(width, height, colourAt) {
   const image = new ImageData(width, height), bytes = image.data;
   for (let y = 0, at = 0; y < height; y++) {
     for (let x = 0; x < width; x++, at += 4) {
@@ -139,33 +139,36 @@ function sheetOf(width, height, colourAt) {
       bytes[at + 3] = 255;
     }
   }
-  const sheet = Object.assign(document.createElement("canvas"), { width, height });
-  sheet.getContext("2d").putImageData(image, 0, 0);
-  return sheet;
+  const bitmap = Object.assign(document.createElement("canvas"), { width, height });
+  bitmap.getContext("2d").putImageData(image, 0, 0);
+  return bitmap;
 }
 
-function inked(colour, pattern) {
-  return pattern ? colour.map((own, k) => between([own, pattern.ink[k]], pattern.strength)) : colour;
+function withPattern(colour, pattern) {
+  return pattern ? colour.map((own, k) => lerp([own, pattern.colour[k]], pattern.strength)) : colour;
 }
 
-// A sample for a key: of a pattern, or of a CSS colour.
-function swatch(look) {
-  const sheet = sheetOf(SWATCH.width, SWATCH.height, (x, y) =>
-    look.covers ? inked(colourOf(0.65), look.covers(x, y) && look) : [255, 255, 255]);
-  if (look.covers) return sheet;
-  Object.assign(sheet.getContext("2d"), { fillStyle: look }).fillRect(0, 0, sheet.width, sheet.height);
-  return sheet;
+// A small canvas for a legend, filled with a pattern or a CSS colour.
+function swatch(fill) {
+  const bitmap = canvasOf(SWATCH.width, SWATCH.height, (x, y) =>
+    fill.covers ? withPattern(colourOf(0.65), fill.covers(x, y) && fill) : [255, 255, 255]);
+  if (fill.covers) return bitmap;
+  Object.assign(bitmap.getContext("2d"), { fillStyle: fill }).fillRect(0, 0, bitmap.width, bitmap.height);
+  return bitmap;
 }
 
-function passes([least, most], [low, high]) {
+// Whether the values go below a range, and whether they go above it.
+function exceeds([least, most], [low, high]) {
   return [least < low, most > high];
 }
 
-function share(value, [from, to]) {
+// The inverse of `lerp`.
+function fractionOf(value, [from, to]) {
   return (value - from) / (to - from);
 }
 
-function between([from, to], part) {
+// Linear interpolation: the value that lies `part` of the way through a range.
+function lerp([from, to], part) {
   return from + part * (to - from);
 }
 

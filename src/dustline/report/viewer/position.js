@@ -1,4 +1,4 @@
-// A position as people type it.
+// Parses a sky position as people type it.
 
 const LABEL = /(?<![a-z])(glon|glat|dec|de|ra|l|b|α|δ)(?![a-z])\.?\s*[=:]?/g;
 const SYNONYMS = { glon: "l", glat: "b", de: "dec", α: "ra", δ: "dec" };
@@ -12,7 +12,7 @@ const TO_GALACTIC = [
   [-0.8676661376, -0.1980763373, 0.4559838137],
 ];
 
-// [l, b] in degrees, or null if the text is no position or could be either of two.
+// [l, b] in degrees, or null if the text is not a position or is ambiguous.
 function parsePosition(typed) {
   const text = plainSpelling(typed);
   const labels = [...text.matchAll(LABEL)].map(([, label]) => SYNONYMS[label] ?? label);
@@ -30,7 +30,7 @@ function parsePosition(typed) {
   return ra >= 0 && ra <= 360 ? toGalactic(ra, up.value) : null;
 }
 
-// In lower case, with h, d, m and s for all units.
+// The text in lower case, with every unit spelt h, d, m or s.
 function plainSpelling(typed) {
   return typed
     .toLowerCase()
@@ -53,7 +53,7 @@ function splitInTwo(text) {
   return words.length === 2 ? words : whole.split(/ (?=[\d.]+d)/);
 }
 
-// Its unit is "h", "d", ":" for sexagesimal with no letter, or "".
+// Returns { value, unit } or null. The unit is "h", "d", ":" (sexagesimal with no letter) or "".
 function parseAngle(text) {
   const match = ANGLE.exec(text);
   if (!match) return null;

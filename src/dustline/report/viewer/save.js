@@ -1,6 +1,6 @@
-// Files to take away: a view as a PNG, and a profile as CSV.
+// Saves a view as a PNG, and a profile as CSV.
 
-const PAPER = { margin: 12, line: 18, font: "13px system-ui, sans-serif" };
+const PICTURE = { margin: 12, line: 18, font: "13px system-ui, sans-serif" };
 
 function download(blob, nameParts, extension) {
   const name = ["dustline", ...(packed.simulated ? ["SIMULATED"] : []), ...nameParts].join("_");
@@ -21,7 +21,7 @@ function pictureName(id, { layer, quantity, node, chosen }) {
   return [id, layer.id, quantity.id, `${Math.round(parsecs(nodes[node]))}pc`];
 }
 
-// What a picture must say once it has left the page.
+// The notes that a saved picture needs, to be understood without the page.
 function pictureNotes(id, { chosen }) {
   if (id === "profile") {
     const starless = chosen.hasStars ? [] : ["Not reliable here: this part of the pixel has no stars."];
@@ -30,11 +30,11 @@ function pictureNotes(id, { chosen }) {
   return isCoarse ? ["Each cell is the mean of several of the map's pixels."] : [];
 }
 
-function wrapped(pen, words, width) {
+function wrapped(context, words, width) {
   const lines = [];
   for (const word of words.split(" ")) {
     const longer = `${lines.at(-1)} ${word}`;
-    if (lines.length && pen.measureText(longer).width <= width) lines[lines.length - 1] = longer;
+    if (lines.length && context.measureText(longer).width <= width) lines[lines.length - 1] = longer;
     else lines.push(word);
   }
   return lines;
@@ -43,42 +43,42 @@ function wrapped(pen, words, width) {
 function savePicture(id, state) {
   const density = Math.max(window.devicePixelRatio, 2), plot = document.getElementById(id);
   const { title, key } = DRAWINGS[id]({ ...state, saving: { density } });
-  const paper = document.createElement("canvas"), pen = paper.getContext("2d");
-  const { margin, line } = PAPER, { clientWidth: width, clientHeight: height } = plot;
-  const linesOf = (words, { look, weight = "", ink = "#222" } = {}) => {
-    const indent = look ? SWATCH.width + 6 : 0, font = (pen.font = `${weight} ${PAPER.font}`);
-    const texts = wrapped(pen, words, width - indent);
-    return texts.map((text, k) => ({ text, font, ink, indent, look: k ? null : look }));
+  const picture = document.createElement("canvas"), context = picture.getContext("2d");
+  const { margin, line } = PICTURE, { clientWidth: width, clientHeight: height } = plot;
+  const linesOf = (words, { fill, weight = "", colour = "#222" } = {}) => {
+    const indent = fill ? SWATCH.width + 6 : 0, font = (context.font = `${weight} ${PICTURE.font}`);
+    const texts = wrapped(context, words, width - indent);
+    return texts.map((text, k) => ({ text, font, colour, indent, fill: k ? null : fill }));
   };
   const head = [
-    ...(packed.simulated ? linesOf("SIMULATED input", { weight: "bold", ink: RED }) : []),
+    ...(packed.simulated ? linesOf("SIMULATED input", { weight: "bold", colour: RED }) : []),
     ...linesOf(title, { weight: "bold" }),
   ];
   const foot = [
-    ...key.flatMap(([look, words]) => linesOf(words, { look })),
+    ...key.flatMap(([fill, words]) => linesOf(words, { fill })),
     ...pictureNotes(id, state).flatMap((words) => linesOf(words)),
   ];
   const write = (lines, top) =>
-    lines.forEach(({ text, font, ink, indent, look }, k) => {
-      Object.assign(pen, { font, fillStyle: ink }).fillText(text, indent, top + line * k + 13);
-      if (look) pen.drawImage(swatch(look), 0, top + line * k + 2);
+    lines.forEach(({ text, font, colour, indent, fill }, k) => {
+      Object.assign(context, { font, fillStyle: colour }).fillText(text, indent, top + line * k + 13);
+      if (fill) context.drawImage(swatch(fill), 0, top + line * k + 2);
     });
 
-  paper.width = density * (width + 2 * margin);
-  paper.height = density * (height + 2 * margin + line * (head.length + foot.length));
-  Object.assign(pen, { fillStyle: "white", imageSmoothingEnabled: false });
-  pen.fillRect(0, 0, paper.width, paper.height);
-  pen.scale(density, density);
-  pen.translate(margin, margin);
+  picture.width = density * (width + 2 * margin);
+  picture.height = density * (height + 2 * margin + line * (head.length + foot.length));
+  Object.assign(context, { fillStyle: "white", imageSmoothingEnabled: false });
+  context.fillRect(0, 0, picture.width, picture.height);
+  context.scale(density, density);
+  context.translate(margin, margin);
   write(head, 0);
-  pen.drawImage(plot, 0, line * head.length, width, height);
+  context.drawImage(plot, 0, line * head.length, width, height);
   write(foot, line * head.length + height);
   DRAWINGS[id](state);
   const name = pictureName(id, state);
-  paper.toBlob((blob) => download(blob, name, "png"));
+  picture.toBlob((blob) => download(blob, name, "png"));
 }
 
-// It has no comments, so that a spreadsheet reads it. What they would say is in columns.
+// The file has no comment lines, so that a spreadsheet can read it.
 function saveProfile(place) {
   const { l, b, row } = place, truth = (flag) => (flag ? "True" : "False");
   const header =

@@ -10,31 +10,32 @@ const FLAGS = [
 const raisedFlags = FLAGS.filter(({ counts }) => counts.some(Boolean));
 const isCoarse = pixels.merged.some((count) => count > 1);
 
-// A view is its middle (l, b), the degrees of latitude in a dot, and those of longitude over that.
+// A view has its centre (l, b), `step` in degrees of latitude per screen pixel, and `stretch`, by
+// which the step in longitude is larger.
 function skyRanges(view) {
   const across = (view.step * view.stretch * sky.width) / 2, up = (view.step * sky.height) / 2;
   return [[view.l + across, view.l - across], [view.b - up, view.b + up]];
 }
 
-// The rows of the pixel and of the law under each dot of the sky; -1 where there are no stars.
-function findDots(view) {
+// For each screen pixel of the sky, the rows of its map pixel and its law; -1 where no stars are.
+function rasterise(view) {
   const { width, height } = sky, [lRange, bRange] = skyRanges(view);
   const rows = new Int32Array(width * height).fill(-1), lawRows = rows.slice();
   const middle = (packed.box.west + packed.box.east) / 2;
   const mark = (at, cell) => ([rows[at], lawRows[at]] = [rowOf(pixels, cell), rowOf(laws, cell)]);
   for (let y = 0; y < height; y++) {
-    const b = between(bRange, 1 - (y + 0.5) / height);
+    const b = lerp(bRange, 1 - (y + 0.5) / height);
     for (let x = 0; x < width; x++) {
-      const l = between(lRange, (x + 0.5) / width), cell = cellAt(l, b);
-      if (Math.abs(l - middle) <= 180 && rowOf(starred, cell) >= 0) mark(y * width + x, cell);
+      const l = lerp(lRange, (x + 0.5) / width), cell = cellAt(l, b);
+      if (Math.abs(l - middle) <= 180 && rowOf(footprint, cell) >= 0) mark(y * width + x, cell);
     }
   }
-  // Stars on less sky than a dot would fall between the dots.
-  starred.l.forEach((l, k) => {
-    const x = Math.floor(width * share(nearLongitude(l, middle), lRange));
-    const y = Math.floor(height * (1 - share(starred.b[k], bRange)));
+  // A cell smaller than a screen pixel could be missed above, so mark each cell's centre too.
+  footprint.l.forEach((l, k) => {
+    const x = Math.floor(width * fractionOf(nearLongitude(l, middle), lRange));
+    const y = Math.floor(height * (1 - fractionOf(footprint.b[k], bRange)));
     const inside = x >= 0 && x < width && y >= 0 && y < height;
-    if (inside && rows[y * width + x] < 0) mark(y * width + x, cellAt(l, starred.b[k]));
+    if (inside && rows[y * width + x] < 0) mark(y * width + x, cellAt(l, footprint.b[k]));
   });
   return { rows, lawRows, width, height, lRange, bRange };
 }
@@ -56,7 +57,7 @@ function distanceTicks() {
 
 function clippedKey(extremes, range) {
   const words = (end) => `Arrow: off the colour bar, as far as ${extremes[end].toFixed(2)}`;
-  const passed = [0, 1].filter((end) => passes(extremes, range)[end]);
+  const passed = [0, 1].filter((end) => exceeds(extremes, range)[end]);
   return passed.map((end) => [`rgb(${colourOf(end)})`, words(end)]);
 }
 
@@ -73,11 +74,11 @@ function flagPatternAt({ rows, width, height }, flags, x, y) {
   return null;
 }
 
-function drawSky({ dots, layer, quantity, node, chosen, view, marked, saving }) {
-  const { rows, lawRows, width } = dots, range = colourRange(layer, quantity);
+function drawSky({ raster, layer, quantity, node, chosen, view, marked, saving }) {
+  const { rows, lawRows, width } = raster, range = colourRange(layer, quantity);
   const isDust = layer !== LAYERS.law, flags = isDust && marked ? raisedFlags : [];
-  sky.begin(dots.lRange, dots.bRange, saving?.density);
-  let row = -1, law = -1, value = NaN; // most dots are in the pixel of the dot before
+  sky.begin(raster.lRange, raster.bRange, saving?.density);
+  let row = -1, law = -1, value = NaN; // kept, since neighbours mostly share a map pixel
   const extremes = sky.image(
     (x, y) => {
       const at = y * width + x;
@@ -87,19 +88,19 @@ function drawSky({ dots, layer, quantity, node, chosen, view, marked, saving }) 
     },
     range,
     (x, y) =>
-      flagPatternAt(dots, flags, x, y) ??
+      flagPatternAt(raster, flags, x, y) ??
       (isDust && HATCH.covers(x, y) && !inReliableRange(rows[y * width + x], node) && HATCH),
   );
   const cross = (l, b, colour) => {
     const up = 7 * view.step, across = up * view.stretch;
-    for (const [ink, thickness] of [["white", 4], [colour, 2]]) {
-      sky.line([[l - across, b], [l + across, b]], ink, { thickness });
-      sky.line([[l, b - up], [l, b + up]], ink, { thickness });
+    for (const [stroke, thickness] of [["white", 4], [colour, 2]]) {
+      sky.line([[l - across, b], [l + across, b]], stroke, { thickness });
+      sky.line([[l, b - up], [l, b + up]], stroke, { thickness });
     }
   };
   if (chosen) cross(nearLongitude(chosen.l, view.l), chosen.b, RED);
   if (!saving && sky.canvas.matches(":focus-visible")) cross(view.l, view.b, "black");
-  const latitudes = roundTicks(dots.bRange, 6).filter(([b]) => Math.abs(b) <= 90);
+  const latitudes = roundTicks(raster.bRange, 6).filter(([b]) => Math.abs(b) <= 90);
   sky.axes(LONGITUDE, longitudeTicks(sky), "Galactic latitude (deg)", latitudes);
   sky.colourBar(layer.scale(quantity), range, extremes);
   const key = [
@@ -113,15 +114,15 @@ function drawSky({ dots, layer, quantity, node, chosen, view, marked, saving }) 
 }
 
 // For each column of the sky that has stars, each slice's mean dust and its reliable share.
-function averageOverLatitude(dots, quantity) {
+function averageOverLatitude(raster, quantity) {
   const columns = [];
-  for (let x = 0; x < dots.width; x++) {
-    const runs = []; // of dots with one pixel and one law
-    for (let y = 0; y < dots.height; y++) {
-      const row = dots.rows[y * dots.width + x], law = dots.lawRows[y * dots.width + x];
+  for (let x = 0; x < raster.width; x++) {
+    const runs = []; // of screen pixels that share a map pixel and a law
+    for (let y = 0; y < raster.height; y++) {
+      const row = raster.rows[y * raster.width + x], law = raster.lawRows[y * raster.width + x];
       if (row < 0) continue;
       if (runs.at(-1)?.row !== row || runs.at(-1).law !== law) runs.push({ row, law, area: 0 });
-      const b = between(dots.bRange, 1 - (y + 0.5) / dots.height);
+      const b = lerp(raster.bRange, 1 - (y + 0.5) / raster.height);
       runs.at(-1).area += Math.abs(Math.cos(b * RADIAN));
     }
     if (!runs.length) continue;
@@ -140,15 +141,15 @@ function averageOverLatitude(dots, quantity) {
   return columns;
 }
 
-function drawAbove({ dots, quantity, node, saving }) {
-  const columns = (dots[quantity.id] ??= averageOverLatitude(dots, quantity));
-  const first = Math.max(columns.findIndex(Boolean), 0), end = columns.length || dots.width;
+function drawAbove({ raster, quantity, node, saving }) {
+  const columns = (raster[quantity.id] ??= averageOverLatitude(raster, quantity));
+  const first = Math.max(columns.findIndex(Boolean), 0), end = columns.length || raster.width;
   const peaks = columns.filter(Boolean).map(({ dust }) => Math.max(...dust)).sort((a, b) => a - b);
   const range = [0, Math.max(peaks[Math.floor(0.95 * peaks.length)] ?? 0, 0.02)];
-  const lRange = [first, end].map((x) => between(dots.lRange, x / dots.width));
+  const lRange = [first, end].map((x) => lerp(raster.lRange, x / raster.width));
   above.begin(lRange, [nodes[0], nodes.at(-1)], saving?.density);
   const { width, height } = above;
-  const columnAt = (x) => columns[Math.floor(between([first, end], (x + 0.5) / width))];
+  const columnAt = (x) => columns[Math.floor(lerp([first, end], (x + 0.5) / width))];
   const sliceAt = (y) => Math.ceil((1 - (y + 0.5) / height) * (nodes.length - 1));
   const extremes = above.image(
     (x, y) => columnAt(x)?.dust[sliceAt(y)] ?? NaN,
@@ -158,7 +159,7 @@ function drawAbove({ dots, quantity, node, saving }) {
   above.line(lRange.map((l) => [l, nodes[node]]), RED);
   above.axes(LONGITUDE, longitudeTicks(above), "distance (kpc)", distanceTicks());
   above.colourBar(LAYERS.slice.scale(quantity), range, extremes);
-  const [south, north] = dots.bRange.map((b) => clamp(b, -90, 90).toFixed(2));
+  const [south, north] = raster.bRange.map((b) => clamp(b, -90, 90).toFixed(2));
   return {
     title: `${quantity.name} in each slice of distance, averaged over latitudes ${south}° to ${north}°`,
     key: [
@@ -202,5 +203,5 @@ function drawProfile({ chosen, quantity, node, saving }) {
   };
 }
 
-// Each takes the state, and returns a title and a key, which pairs looks with words.
+// Each takes the state, and returns a title and a key, which is a list of [fill, label].
 const DRAWINGS = { sky: drawSky, above: drawAbove, profile: drawProfile };

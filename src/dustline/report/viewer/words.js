@@ -1,4 +1,4 @@
-// The map in words.
+// The sentences that describe a point, a pixel and its clouds.
 
 const AT_EDGE =
   "The dust reaches the largest reddening that the fit allows, so E may be wrong (raise grid.ebv_max)";
