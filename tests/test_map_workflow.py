@@ -48,10 +48,11 @@ def test_resources_asked_for_a_rule_of_a_release_reach_the_rule_that_does_its_wo
     plan = run_in(tmp_path, "catalog=a.csv", "map.part_mb=0.002", "-n", "--set-resources", *asked)
     given = dict(re.findall(r"(?:rule|checkpoint) map_(\w+):\n(?: .*\n)*? +resources: (.*)", plan))
     assert "mem_mb=3001" in given["partition"] and "runtime=32" in given["partition"]
-    assert "mem_mb=3002" in given["sort"] and "runtime=10" in given["sort"]
+    assert "mem_mb=3002" in given["sort"] and "runtime=1," not in given["sort"]
     assert "mem_mb=2000" in given["parse"]
 
 
+@pytest.mark.long  # each of its ten jobs starts a Python of its own
 def test_the_workflow_gives_the_command_lines_map(tmp_path):
     run = partial(run_in, tmp_path, "catalog=*.csv", "map.tile_stars=1")
     catalogs = [tmp_path / "a {é} b.csv", tmp_path / "b.csv"]

@@ -46,6 +46,7 @@ def test_m29(data_dir, tmp_path):
     assert far < np.percentile(stars["ebv_50"][stars["status"] == "ok"].tolist(), 95)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_authors_mock_shows_both_clouds(data_dir, tmp_path):
     path = mapped(data_dir / "fields" / "bayestar_mock_two_clouds.h5", tmp_path)
     ebv = query(path, (90, 10), 10 ** (np.array([6, 10, 14]) / 5 + 1))["ebv_50"]

@@ -1,8 +1,17 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from dustline.maps.store import LAW, pixel_type, write_map
 from dustline.settings import load_settings
+
+
+@pytest.fixture(scope="module")
+def no_report():
+    """Drawing a report is slow. This version lasts for a module, so it covers its fixtures too."""
+    with mock.patch("dustline.report.page.render", return_value="<title>dustline map</title>"):
+        yield
 
 
 @pytest.fixture(scope="session")

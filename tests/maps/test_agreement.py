@@ -55,8 +55,10 @@ def test_the_file_and_the_report_have_the_runs_losses_cuts_and_warnings(folder):
     assert "Should I believe this map?" in page and "Two random halves, mapped apart" in page
 
 
-@pytest.mark.usefixtures("no_report")
-def test_two_halves_agree_within_their_errors_and_leave_the_map_alone(folder, tmp_path):
+def test_two_halves_agree_within_their_errors_and_leave_the_map_alone(
+    folder, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("dustline.report.page.render", lambda *_: "")
     dustline.make_map(folder / "stars.csv", tmp_path)
     with h5py.File(folder / "map.h5") as checked, h5py.File(tmp_path / "map.h5") as plain:
         assert "halves" not in plain

@@ -1,5 +1,6 @@
 """A map whose bytes were flipped or zeroed says so, in every command that reads it."""
 
+import functools
 import shutil
 import subprocess
 import sys
@@ -23,14 +24,19 @@ COMMANDS = {
 
 
 @pytest.fixture(scope="module")
-def made(tmp_path_factory):
-    """Of dust so thin that the stars' shared error takes whole samples to zero."""
+def made(tmp_path_factory, no_report):
+    """A map of dust so thin that the stars' shared error takes whole samples to zero."""
     folder, stars = tmp_path_factory.mktemp("made"), dustline.make_mock((90, 85), 100)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dustline.report.page.render", lambda *_: "")
-        changes = {"profile.max_sweeps": 20, "profile.systematics.ebv": 0.3}
-        dustline.make_map(stars, folder, settings=changes, cores=1)
+    changes = {"profile.max_sweeps": 20, "profile.systematics.ebv": 0.3}
+    dustline.make_map(stars, folder, settings=changes, cores=1)
     return folder / "map.h5"
+
+
+@functools.cache
+def two_stars(centre):
+    stars = dustline.make_mock(centre, 2)
+    stars["distance_pc"] = 1000.0
+    return stars
 
 
 @pytest.fixture
@@ -38,7 +44,7 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def run(command, source, name=None, change=None):
-        """With `change` made to the bytes of one data set."""
+        """Run a command on a copy of a map, with `change` made to the bytes of one data set."""
         shutil.copyfile(source, "map.h5")
         with h5py.File(source) as file:
             pixel, data = file["pixel_info"][0], file[name or "samples"].id
@@ -51,9 +57,7 @@ def run(tmp_path, monkeypatch, capsys):
             change(stored)
             stored.flush()
         centre = healpy.pix2ang(int(pixel["nside"]), int(pixel["healpix_index"]), True, True)
-        stars = dustline.make_mock(centre, 2)
-        stars["distance_pc"] = 1000.0
-        stars.write("stars.csv", overwrite=True)
+        two_stars(centre).write("stars.csv", overwrite=True)
         return main(COMMANDS[command].format(*centre).split()), capsys.readouterr().err
 
     return run

@@ -48,7 +48,7 @@ def places(hdu, shift=0.0):
     ("pixels", "nodes"),
     [
         (field(210.3, -19), 31),
-        (field(0.4, 0.3), 121),
+        (field(0.4, 0.3, radius=1), 121),
         (field(130, 65), 2),
         (field(10, -89), 8),
         ([(2, k) for k in range(48)], 8),
@@ -56,7 +56,7 @@ def places(hdu, shift=0.0):
     ids=["Orion", "l = 0", "high", "pole", "all the sky"],
 )
 def test_astropy_reads_the_cube_back_to_the_query(random_map, pixels, nodes, monkeypatch):
-    monkeypatch.setattr(export, "_BLOCK_VOXELS", 777)
+    monkeypatch.setattr(export, "_BLOCK_VOXELS", 7777)
     monkeypatch.setattr("dustline.maps.read.query._BLOCK_VALUES", 10_000)
     path = random_map(pixels, nodes)
     value, error, reliable = exported(path)

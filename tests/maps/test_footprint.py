@@ -27,6 +27,8 @@ def test_a_pixel_that_its_stars_fill_is_one_cell():
     assert cells_with_stars(256, cells).tolist() == [(256, 7)]
 
 
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.filterwarnings("ignore:.*not converged")
 def test_sky_without_stars_keeps_its_values_but_is_not_reliable(tmp_path):
     l, b = healpy.pix2ang(64, 23744, True, True)
     stars = make_mock((l, b), 120, radius=0.05, clouds=[(8, 0.3)])

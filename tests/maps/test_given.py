@@ -50,6 +50,7 @@ def test_a_published_map_narrows_the_stars(stars, published, tmp_path):
     np.testing.assert_allclose(found["mu_50"], dustline.fit_stars(stars)["mu_50"])
 
 
+@pytest.mark.usefixtures("no_report")
 def test_so_does_our_map_of_other_stars(stars, tmp_path):
     dustline.make_map(dustline.make_mock(FIELD, 400, clouds=CLOUDS, scatter=0.1), tmp_path)
     found = dustline.fit_stars(stars, dust=tmp_path)

@@ -46,8 +46,11 @@ def test_stars(stars, suffix, tmp_path, monkeypatch):
     )
     assert_kept(found := Table.read(out), stars)
     assert suffix == ".csv" or found["speed"].unit == u.km / u.s
+
+
+def test_the_table_that_python_returns(stars):
     assert_kept(dustline.fit_stars(stars, keep_columns=True), stars)
-    assert "note" not in dustline.fit_stars(stars).colnames
+    assert "note" not in dustline.fit_stars(stars[:2]).colnames
 
 
 def test_a_map_of_two_files_with_other_columns(stars, tmp_path):

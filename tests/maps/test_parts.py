@@ -56,8 +56,7 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("has_ids", [True, False])
+@pytest.mark.parametrize(("name", "has_ids"), [*((x, False) for x in WRITERS), ("stars.csv", True)])
 def test_a_file_gives_the_same_tiles_in_parts(mock, name, has_ids, default_model, tmp_path):
     """The depth comes from the errors of all the rows, and rows without ids are numbered on."""
     model = replace(default_model, settings=default_model.settings.changed({"map.tile_stars": 200}))

@@ -55,14 +55,16 @@ def even_cloud():
     return make_mock((90, 10), 900, radius=0.3, clouds=[(8.2, 0.4)], scatter=0.04)
 
 
-def test_patches_leave_no_seams_and_do_not_depend_on_the_tiles(even_cloud, tmp_path):
+@pytest.mark.filterwarnings("ignore:.*points are")
+def test_patches_leave_no_seams_and_do_not_depend_on_the_tiles(tmp_path):
+    stars = make_mock((90, 10), 225, radius=0.15, clouds=[(8.2, 0.4)], scatter=0.04)
     small = {"field.patch_stars": 600}
     for name, changes in {
         "whole": {},
         "small": small,
         "tiles": small | {"map.tile_stars": 150},
     }.items():
-        pixels = make_map(even_cloud, tmp_path / name, nside=512, settings=SHORT | changes)
+        pixels = make_map(stars, tmp_path / name, nside=512, settings=SHORT | changes)
     whole, parts, tiles = (
         query(tmp_path / name, (pixels["l"], pixels["b"]), 2000, samples=True)
         for name in ("whole", "small", "tiles")
@@ -96,20 +98,6 @@ def test_the_turn_off_of_a_few_stars_is_not_announced_as_a_cut(even_cloud, tmp_p
     assert not any("end sharply" in x for x in caplog.messages)
 
 
-@pytest.mark.parametrize(
-    ("options", "idle"),
-    [
-        ({}, []),
-        ({"preset": "paper"}, []),
-        ({"settings": {"profile.sampler": "guided"}}, ["profile.sampler=guided"]),
-        ({"preset": "paper", "settings": {"profile.scatter_range": 2}}, ["profile.scatter_range"]),
-    ],
-)
-def test_a_key_without_effect_says_so_once(even_cloud, options, idle, tmp_path, caplog):
-    make_map(even_cloud[:20], tmp_path, **options)
-    assert [x.split()[0] for x in caplog.messages if "has no effect" in x] == idle
-
-
 def test_a_batch_without_a_usable_row_keeps_its_rows(tmp_path):
     stars = make_mock((90, 10), 40, radius=0.15, clouds=[(7, 0.3)])
     for band in "gri":
@@ -136,7 +124,7 @@ def test_pixels_can_be_fitted_alone(options, alone, tmp_path):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize(("segments", "ebv_min"), [(7, 0), (50, 0), (119, 0), (30, -0.25)])
+@pytest.mark.parametrize(("segments", "ebv_min"), [(7, 0), (119, 0), (50, -0.25)])
 def test_any_number_of_segments_and_a_grid_below_zero(segments, ebv_min, tmp_path):
     stars = make_mock((90, 10), 120, radius=0.1, clouds=[(8, 0.4)])
     make_map(

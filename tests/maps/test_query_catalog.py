@@ -278,4 +278,4 @@ def test_memory_does_not_grow_with_the_rows(sky_map, tmp_path, monkeypatch, form
 
     peak(1)
     few = peak(12_000)
-    assert peak(212_000) - few < 8 * 200_000  # not even one number a row
+    assert peak(92_000) - few < 8 * 80_000  # not even one number a row

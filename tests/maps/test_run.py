@@ -27,9 +27,11 @@ QUICK = {
 }
 
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
 def quick_map(catalogs, folder, changes=None, **options):
-    with mock.patch("dustline.report.page.render", return_value="<title>dustline map</title>"):
-        return make_map(catalogs, folder, settings={**QUICK, **(changes or {})}, **options)
+    return make_map(catalogs, folder, settings={**QUICK, **(changes or {})}, **options)
 
 
 def contents(folder):
@@ -188,16 +190,26 @@ def test_tiles_are_reused_only_if_nothing_changed(stars, change, tmp_path, fitte
     assert len(os.listdir(tmp_path / "map" / run.WORK)) == 1
 
 
-@pytest.mark.parametrize(("segments", "preset"), [(120, "paper"), (500, "paper"), (500, None)])
-def test_the_cost_of_many_segments_is_announced_before_the_work(
-    catalog, segments, preset, tmp_path, caplog
+@pytest.mark.parametrize(
+    ("preset", "changes", "warning"),
+    [
+        (None, {"profile.segments": 500}, None),
+        ("paper", {"profile.segments": 120}, None),
+        ("paper", {"profile.segments": 500}, "times as long"),
+        (None, {"profile.sampler": "guided"}, "profile.sampler=guided has no effect"),
+        ("paper", {"profile.scatter_range": 2}, "profile.scatter_range has no effect"),
+    ],
+)
+def test_a_slow_or_useless_setting_is_announced_before_the_work(
+    catalog, preset, changes, warning, tmp_path, caplog
 ):
     with (
         mock.patch.object(run, "sort_into_tiles", side_effect=KeyboardInterrupt),
         pytest.raises(KeyboardInterrupt),
     ):
-        quick_map(catalog, tmp_path, segments=segments, preset=preset)
-    assert ("times as long" in caplog.text) == ((segments, preset) == (500, "paper"))
+        quick_map(catalog, tmp_path, changes, preset=preset)
+    said = [x.message for x in caplog.records if x.name == run.__name__]
+    assert [warning in x for x in said] == ([True] if warning else [])
 
 
 def test_a_second_run_into_a_folder_is_refused(catalog, tmp_path):

@@ -26,7 +26,7 @@ def table(mock):
 
 
 @pytest.fixture(scope="module")
-def mapped(mock, tmp_path_factory):
+def mapped(mock, tmp_path_factory, no_report):
     folder = tmp_path_factory.mktemp("columns")
     mock[:120].write(folder / "stars.csv")
     dustline.make_map(folder / "stars.csv", folder / "map", keep_columns=True)

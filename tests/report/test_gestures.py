@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.long  # each gesture must wait for the browser's own timers
+
 
 def touch(page, starts, ends, steps=6):
     """Move some fingers together in straight lines."""
