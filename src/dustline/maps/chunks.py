@@ -39,8 +39,7 @@ def read_rows(data: h5py.Dataset, rows: np.ndarray, wanted: np.ndarray | None = 
     for start, stop in itertools.pairwise([*starts, len(rows)]):
         first, last = int(rows[start]), int(rows[stop - 1])
         within = rows[start:stop] - first
-        needed = None if wanted is None else wanted[start:stop].any(axis=0)
         for chunk in chunks:
-            if needed is None or needed[chunk[-1]].any():
+            if wanted is None or wanted[start:stop, chunk[-1]].any():
                 values[start:stop, *chunk] = read(data, (slice(first, last + 1), *chunk))[within]
     return values

@@ -57,7 +57,8 @@ def fit_tile(
     rims = [rim_of(tiles.pixels, x) if settings.map.neighbours else x[:0] for x in patches]
     inside, on_rim = set(itertools.chain(*patches)), set(itertools.chain(*rims))
     needed = sorted({number, *tiles.pixels["tile"][[*inside, *on_rim]].tolist()})
-    rows, rim_rows = {}, {}
+    rows: dict[int, np.ndarray] = {}
+    rim_rows: dict[int, np.ndarray] = {}
     for other in needed:  # only copies are kept, so that one whole tile is in memory at a time
         found = tiles.rows_by_pixel(other)
         rows |= {pixel: found[pixel].copy() for pixel in inside & found.keys()}

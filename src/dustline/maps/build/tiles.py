@@ -81,7 +81,7 @@ class _SortedRows:
             starts = np.searchsorted(rows["cell"], first_cells)
             counts = np.diff(starts, append=count)
             for k in np.flatnonzero(counts):
-                yield k, (coarse, part, start + starts[k], counts[k])
+                yield int(k), (coarse, part, start + starts[k], counts[k])
 
 
 class Tiles:

@@ -81,7 +81,7 @@ def extinction_columns(
     laws: dict[str, BandLaw], found: dict[str, np.ndarray], l: np.ndarray, b: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The percentiles of extinction, which follow from those of `look_up` since A grows with E."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for prefix, law in laws.items():
         r_v = law.r_v_at(l, b)
         columns |= {f"{prefix}_{k}": law.extinction(found[f"ebv_{k}"], r_v) for k in (16, 50, 84)}
