@@ -183,6 +183,10 @@ field:                       # the prior that ties a map's pixels together
   degrees: 4.0               # of freedom: the fewer, the more that sigma varies by layer
   converged_percent: 95.0    # of a patch's pixels; the last few would take as long again
   patch_stars: 16000         # the most usable rows of a patch, which is fitted as a whole
+  pixel_stars: 100           # a pixel counts as at least this many of those
+  patch_radius_deg: 4.0      # the largest radius of a patch
+  rim_widths: 1.6            # a pixel this many widths from a patch's is in its rim
+  rim_stars: 64              # the most that are taken from each pixel of the rim
 
 map:                         # pixels and tiles
   nside: null                # one resolution, in place of pixels that split
@@ -190,6 +194,8 @@ map:                         # pixels and tiles
   min_nside: 64              # where pixels start
   max_nside: 4096            # where they stop splitting
   split_above: 400           # a pixel with more usable stars splits in four
+  sliver_share: 0.125        # unless a part would have under this share of that
+  sliver_factor: 4.0         # and then it splits at this many times more stars
   max_stars: 10000           # the most stars, taken at random, behind one profile
   tile_stars: 20000          # about how many rows make a tile; no map depends on it
   part_mb: 256.0             # of a file, that one of the workflow's jobs reads
@@ -197,10 +203,19 @@ map:                         # pixels and tiles
   region: null               # [l, b, radius] in degrees: only these rows are mapped
   check: false               # also map two random halves of the stars, and compare them
   contradiction_sigmas: 2.0  # where most stars lie this far on one side, it is not reliable
+  contradiction_stars: 5     # that takes at least this many stars
+  contradiction_mu: 0.5      # within this much mu of a node
 
 clouds:                      # those of `dustline region` and of the viewer
   least_ebv: 0.05            # mag that a listed one adds, above the dust beside it
   confidence: 0.975          # in at least this share of the samples
+  contrast: 1.5              # times that dust; a smooth disc reaches 1.2
+  core_and_flanks_mu: [0.75, 1.75]  # how far a cloud and the dust beside it reach
+  measured_mu: 1.0           # its distance and depth count the dust this near it
+  valley: 0.5                # two peaks are apart if the dust falls to this share
+  trimmed: 0.1               # of the samples at each end, in the search for peaks
+  searched_share: 0.25       # a cone is searched while this share is reliable
+  reliable_share: 0.5        # and a cloud is reliable where this share is
   hydrogen_per_a_v: 1.87e+21  # atoms per cm2 and mag (Bohlin et al. 1978)
   mass_per_hydrogen: 1.37    # in hydrogen's own, with helium and metals
 

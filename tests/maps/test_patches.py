@@ -41,7 +41,7 @@ def test_patches_are_compact_and_their_rims_whole_anywhere_on_the_sky(place):
         cells = [cell for cell, k in owner.items() if k in patch]
         beside = healpy.get_all_neighbours(256, cells, nest=True)[::2]
         touching = {owner[cell] for cell in beside.ravel() if cell in owner} - set(patch)
-        rim = set(rim_of(pixels, patch))
+        rim = set(rim_of(pixels, patch, load_settings()))
         assert touching <= rim and len(rim) <= 3 * len(touching) and not rim & set(patch)
 
 
@@ -138,7 +138,7 @@ def test_any_number_of_segments_and_a_grid_below_zero(segments, ebv_min, tmp_pat
 @pytest.mark.filterwarnings("ignore:the point is")
 @pytest.mark.parametrize(
     ("changes", "deepens"),
-    [({}, True), ({"grid.deepen": False}, False), ({"grid.ebv_max": 4}, False)],
+    [({}, True), ({"grid.deepen": False}, False), ({"grid.ebv_max": 4}, True)],
 )
 def test_the_grid_deepens_where_the_stars_reach_its_edge(changes, deepens, tmp_path):
     survey = {"survey": "ps1_2mass"}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dustline.maps.pixels import NOWHERE, cells_in_pixel, choose_nside, locate
-from dustline.settings import MapSettings
+from dustline.settings.dust import MapSettings
 
 SETTINGS = MapSettings(min_nside=64, max_nside=4096, split_above=400)
 

@@ -14,7 +14,7 @@ import dustline
 from dustline.cli import main
 from dustline.dust.field.chains import Layers
 from dustline.maps.read.clouds import find_clouds
-from dustline.settings import CloudSettings
+from dustline.settings.dust import CloudSettings
 
 MU, FINE_MU = np.linspace(4, 19, 31), np.linspace(4, 19, 121)
 L, B = 90.0, 10.0

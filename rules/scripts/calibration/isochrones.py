@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from dustline.model.priors.luminosity import LuminosityFunction
 from dustline.model.templates import MR_AXIS, ps1_minus_sdss
-from dustline.settings import CalibrationSettings
+from dustline.settings.workflow import CalibrationSettings
 
 _POST_AGB = 9  # PARSEC's label
 # The five metallicities of the isochrones would each leave their own bumps among the dwarfs.

@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from calibration import giants, locus, synthetic
 from dustline.model.templates import MR_AXIS, Fit, Templates
-from dustline.settings import CalibrationSettings
+from dustline.settings.workflow import CalibrationSettings
 
 
 def fit_templates(files: Any, calibration: CalibrationSettings, extinction: np.ndarray) -> Fit:

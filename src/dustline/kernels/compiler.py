@@ -31,7 +31,10 @@ def kernel(function: Function) -> Function:
     """For a function that Python calls. It runs free of the GIL, and is cached on disk."""
     _modules_with_kernels.add(function.__module__)
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(_cache_root() / _fingerprint(function.__module__))
+    before, config.CACHE_DIR = (
+        config.CACHE_DIR,
+        str(_cache_root() / _fingerprint(function.__module__)),
+    )
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable, so it is compiled on every run

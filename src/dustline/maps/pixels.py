@@ -6,7 +6,7 @@ A "cell" is a pixel at the finest resolution. Every coarser pixel is a run of co
 import healpy
 import numpy as np
 
-from dustline.settings import MapSettings
+from dustline.settings.dust import MapSettings
 
 FINEST_NSIDE = 8192
 NOWHERE = -1  # the cell, and the pixel, of a row without a position
@@ -59,7 +59,7 @@ def choose_nside(cells: np.ndarray, usable: np.ndarray, settings: MapSettings) -
     """The nside of the pixel that each cell belongs to, given the usable stars in each.
 
     On the rim of a field, a split would leave slivers with too few stars for a profile. Such a
-    pixel stays whole until it holds four times the usual limit.
+    pixel stays whole until it holds `sliver_factor` times the usual limit.
     """
     level, finest = nside_range(settings)
     limit = settings.split_above
@@ -67,8 +67,9 @@ def choose_nside(cells: np.ndarray, usable: np.ndarray, settings: MapSettings) -
     while level < finest and (nside == level).any():
         parents, children = cells // cells_in_pixel(level), cells // cells_in_pixel(2 * level)
         in_parent, in_child = _group_sums(parents, usable), _group_sums(children, usable)
-        leaves_sliver = _group_sums(parents, (in_child > 0) & (in_child < limit / 8)) > 0
-        nside[(nside == level) & (in_parent > np.where(leaves_sliver, 4 * limit, limit))] *= 2
+        is_sliver = (in_child > 0) & (in_child < settings.sliver_share * limit)
+        most = np.where(_group_sums(parents, is_sliver) > 0, settings.sliver_factor * limit, limit)
+        nside[(nside == level) & (in_parent > most)] *= 2
         level *= 2
     return nside
 

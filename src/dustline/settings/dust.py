@@ -121,6 +121,12 @@ class FieldSettings(Section):
     patch_stars: int = key(
         16_000, "the most usable rows of a patch, which is fitted as a whole", ge=1
     )
+    pixel_stars: int = key(100, "a pixel counts as at least this many of those", ge=1)
+    patch_radius_deg: float = key(4.0, "the largest radius of a patch", gt=0, le=30)
+    rim_widths: float = key(
+        1.6, "a pixel this many widths from a patch's is in its rim", ge=0, le=3
+    )
+    rim_stars: int = key(64, "the most that are taken from each pixel of the rim", ge=1)
 
 
 class ClusterPriorSettings(Section):
@@ -151,6 +157,13 @@ class ClusterSettings(Section):
 class CloudSettings(Section):
     least_ebv: float = key(0.05, "mag that a listed one adds, above the dust beside it", ge=0, le=5)
     confidence: float = key(0.975, "in at least this share of the samples", ge=0.5, le=1)
+    contrast: float = key(1.5, "times that dust; a smooth disc reaches 1.2", ge=0)
+    core_and_flanks_mu: Range = key([0.75, 1.75], "how far a cloud and the dust beside it reach")
+    measured_mu: float = key(1.0, "its distance and depth count the dust this near it", gt=0)
+    valley: float = key(0.5, "two peaks are apart if the dust falls to this share", ge=0, le=1)
+    trimmed: float = key(0.1, "of the samples at each end, in the search for peaks", ge=0, lt=0.5)
+    searched_share: float = key(0.25, "a cone is searched while this share is reliable", ge=0, lt=1)
+    reliable_share: float = key(0.5, "and a cloud is reliable where this share is", ge=0, lt=1)
     hydrogen_per_a_v: float = key(1.87e21, "atoms per cm2 and mag (Bohlin et al. 1978)", gt=0)
     mass_per_hydrogen: float = key(1.37, "in hydrogen's own, with helium and metals", gt=0)
 
@@ -161,6 +174,10 @@ class MapSettings(Section):
     min_nside: Nside = key(64, "where pixels start")
     max_nside: Nside = key(4096, "where they stop splitting")
     split_above: int = key(400, "a pixel with more usable stars splits in four", ge=1)
+    sliver_share: float = key(
+        0.125, "unless a part would have under this share of that", ge=0, le=1
+    )
+    sliver_factor: float = key(4.0, "and then it splits at this many times more stars", ge=1)
     max_stars: int = key(10_000, "the most stars, taken at random, behind one profile", ge=1)
     tile_stars: int = key(20_000, "about how many rows make a tile; no map depends on it", ge=1)
     part_mb: float = key(256.0, "of a file, that one of the workflow's jobs reads", gt=0)
@@ -170,6 +187,8 @@ class MapSettings(Section):
     contradiction_sigmas: float | None = key(
         2.0, "where most stars lie this far on one side, it is not reliable", gt=0
     )
+    contradiction_stars: int = key(5, "that takes at least this many stars", ge=1)
+    contradiction_mu: float = key(0.5, "within this much mu of a node", gt=0)
 
     @field_validator("region")
     @classmethod

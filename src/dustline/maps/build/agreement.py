@@ -17,8 +17,6 @@ TYPES = ("M dwarfs", "K dwarfs", "F and G", "hot stars", "giants")
 RESIDUALS = np.dtype([("n_stars", "u4"), ("ebv_16", "f4"), ("ebv_50", "f4"), ("ebv_84", "f4")])
 _TYPE_EDGES_K = (3900, 5300, 7000)
 _BIN_EDGES = np.linspace(-5, 5, 2001)  # residuals are kept as histograms, which add up over tiles
-# It takes this many stars, within this much μ of a node, to contradict the map there.
-_FEWEST_STARS, _WINDOW_MU = 5, 0.5
 # The columns of a star's two distances. The one given the map can hide a fault of the map.
 _DISTANCES = {"own_distance": "mu", "distance": "mu_map"}
 
@@ -57,23 +55,24 @@ def uncontradicted_range(
     stars: np.ndarray, profile: Profile, settings: Settings
 ) -> tuple[float, float]:
     """Cut the reliable range where stars contradict the map. Return the piece with most stars."""
-    (near, far), sigmas = profile.reliable, settings.map.contradiction_sigmas
-    if sigmas is None or np.isnan(near):
+    (near, far), window = profile.reliable, settings.map.contradiction_mu
+    if settings.map.contradiction_sigmas is None or np.isnan(near):
         return near, far
-    scatter = settings.profile.scatter_share
-    found = [_contradicted(stars, x, profile, sigmas, scatter) for x in _DISTANCES.values()]
+    found = [_contradicted(stars, x, profile, settings) for x in _DISTANCES.values()]
     wrong, mu = profile.mu[np.any(found, axis=0)], stars["mu_map_50"]
-    pieces = np.clip([np.r_[near, wrong + _WINDOW_MU], np.r_[wrong - _WINDOW_MU, far]], near, far).T
+    pieces = np.clip([np.r_[near, wrong + window], np.r_[wrong - window, far]], near, far).T
     near, far = pieces[np.argmax([np.sum((start < mu) & (mu < end)) for start, end in pieces])]
     return (float(near), float(far)) if near < far else (np.nan, np.nan)
 
 
 def _contradicted(
-    stars: np.ndarray, column: str, profile: Profile, sigmas: float, scatter: float
+    stars: np.ndarray, column: str, profile: Profile, settings: Settings
 ) -> np.ndarray:
     """For each node, whether most of the stars near it lie far to one side of the profile."""
+    sigmas, window = settings.map.contradiction_sigmas or 0, settings.map.contradiction_mu
+    scatter = settings.profile.scatter_share
     band, own = np.percentile(profile.samples, PERCENTILES, axis=0), stars["ebv_50"]
-    nearby, sides = abs(stars[f"{column}_50"] - profile.mu[:, None]) <= _WINDOW_MU, []
+    nearby, sides = abs(stars[f"{column}_50"] - profile.mu[:, None]) <= window, []
     for mu_level, ebv_level, sign in ((16, 84, -1), (84, 16, 1)):  # below, then above
         # A star near a step may be on either side of it, so take the distance that suits it best.
         mu = stars[f"{column}_{mu_level}"]
@@ -82,7 +81,7 @@ def _contradicted(
         far_off = sign * (own - median) > sigmas * np.linalg.norm(errors, axis=0)
         sides.append((nearby & far_off).sum(axis=1))
     count = nearby.sum(axis=1)
-    return (count >= _FEWEST_STARS) & (np.max(sides, axis=0) > count / 2)
+    return (count >= settings.map.contradiction_stars) & (np.max(sides, axis=0) > count / 2)
 
 
 def half_of(pixel: Pixel, which: int) -> Pixel:

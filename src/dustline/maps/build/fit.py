@@ -25,7 +25,6 @@ from dustline.stars.surfaces import Grid
 from dustline.stars.tally import count_wide
 
 SHOWN_PIXELS = 9  # the report draws the stacked stars of this many, so no more stacks are kept
-_RIM_STARS = 64  # the most that are taken from each pixel around a patch
 
 
 def richest(candidates: list[StackedPixel]) -> list[StackedPixel]:
@@ -54,7 +53,9 @@ def fit_tile(
     """
     tiles, settings, mu = Tiles(tile.parent, model), model.settings, node_moduli(model)
     patches = tiles.patches_of(number := int(tile.stem))
-    rims = [rim_of(tiles.pixels, x) if settings.map.neighbours else x[:0] for x in patches]
+    rims = [
+        rim_of(tiles.pixels, x, settings) if settings.map.neighbours else x[:0] for x in patches
+    ]
     inside, on_rim = set(itertools.chain(*patches)), set(itertools.chain(*rims))
     needed = sorted({number, *tiles.pixels["tile"][[*inside, *on_rim]].tolist()})
     rows: dict[int, np.ndarray] = {}
@@ -125,4 +126,4 @@ def fit_tile(
 
 def _rim_stars(rows: np.ndarray, model: Model) -> np.ndarray:
     """A random few of a pixel's usable rows, for a patch that it borders."""
-    return shuffled(rows[is_ok(rows)], model)[:_RIM_STARS].copy()
+    return shuffled(rows[is_ok(rows)], model)[: model.settings.field.rim_stars].copy()

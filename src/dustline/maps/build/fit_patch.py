@@ -13,8 +13,8 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from dustline.dust.given_dust import given_a_map
 from dustline.dust.field.cuts import FEWEST_TO_BE_SURE, colour_cuts
+from dustline.dust.given_dust import given_a_map
 from dustline.dust.pixel import fit_stars
 from dustline.dust.priors import node_moduli
 from dustline.dust.profile import Profile, fit_profiles
@@ -181,7 +181,9 @@ def _cut_colours(pixels: list[Pixel], model: Model) -> set[str]:
     """The colours, such as "g - r", in which these stars end sharply."""
     if not has_selection(model) or sum(len(x.stars) for x in pixels) < FEWEST_TO_BE_SURE:
         return set()
-    found = colour_cuts(Catalog.concatenate([x.stars for x in pixels]), model.settings.profile.listing)
+    found = colour_cuts(
+        Catalog.concatenate([x.stars for x in pixels]), model.settings.profile.listing
+    )
     return {" - ".join(model.survey.bands[k] for k in sorted(cut[:2])) for cut in found}
 
 

@@ -16,9 +16,6 @@ PIXEL = np.dtype(
         ("centre", "f8", 3),  # the mean direction of its usable rows
     ]
 )
-_LEAST_PIXEL_ROWS = 100  # an almost empty pixel counts as this many towards `field.patch_stars`
-_MAX_RADIUS = np.radians(4.0)  # of a patch: sightlines farther apart have little in common
-_RIM_WIDTHS = 1.6  # pixels this many widths apart touch, which includes those at the corners
 
 
 def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
@@ -27,7 +24,8 @@ def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
     A run of pixels that is too large is halved along the coarsest HEALPix border within it. So the
     patches are compact, and do not depend on the tiles.
     """
-    costs = pixels["rows"].clip(_LEAST_PIXEL_ROWS, settings.map.max_stars)
+    costs = pixels["rows"].clip(settings.field.pixel_stars, settings.map.max_stars)
+    max_radius = np.radians(settings.field.patch_radius_deg)
     waiting = [(0, len(pixels))] if settings.map.neighbours else []
     pixels["patch"] = np.arange(len(pixels))
     while waiting:
@@ -36,7 +34,7 @@ def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
             continue
         first, centres = pixels["first"][start:end], pixels["centre"][start:end]
         fits = costs[start:end].sum() <= settings.field.patch_stars
-        if fits and np.linalg.norm(centres - centres.mean(axis=0), axis=1).max() < _MAX_RADIUS:
+        if fits and np.linalg.norm(centres - centres.mean(axis=0), axis=1).max() < max_radius:
             pixels["patch"][start:end] = start
             continue
         # The highest bit in which the first and last cells differ marks the coarsest border.
@@ -46,9 +44,9 @@ def number_patches(pixels: np.ndarray, settings: Settings) -> np.ndarray:
     return pixels
 
 
-def rim_of(pixels: np.ndarray, patch: np.ndarray) -> np.ndarray:
+def rim_of(pixels: np.ndarray, patch: np.ndarray, settings: Settings) -> np.ndarray:
     """The numbers of the pixels that touch those of `patch`. A number is an index in `pixels`."""
-    found = [patch]
+    found, max_radius = [patch], np.radians(settings.field.patch_radius_deg)
     for own in pixels[patch]:
         nside = int(own["nside"])
         width, size = healpy.nside2resol(nside), cells_in_pixel(nside)
@@ -58,6 +56,6 @@ def rim_of(pixels: np.ndarray, patch: np.ndarray) -> np.ndarray:
         ends = np.searchsorted(pixels["first"], firsts + size)
         near = np.concatenate(list(map(np.arange, starts, ends)))
         angle = np.linalg.norm(pixels["centre"][near] - own["centre"], axis=1)
-        touching = _RIM_WIDTHS * width * (1 + nside / pixels["nside"][near]) / 2
-        found.append(near[angle < np.minimum(touching, _MAX_RADIUS)])
+        touching = settings.field.rim_widths * width * (1 + nside / pixels["nside"][near]) / 2
+        found.append(near[angle < np.minimum(touching, max_radius)])
     return np.setdiff1d(np.concatenate(found), patch)

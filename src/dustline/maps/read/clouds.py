@@ -8,14 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dustline.settings import CloudSettings
-
-_TRIMMED = 0.1  # of the samples at each end: where there are few stars, their tails are long
-_VALLEY = 0.5  # two peaks are apart if the dust between them falls to this share of both
-# In μ from a cloud's middle: its core is compared with the flanks, out to the second number.
-_CORE, _FLANKS = 0.75, 1.75
-_CONTRAST = 1.5  # dust that thins out exponentially reaches 1.2
-_MEASURED = 1.0  # its distance and depth count the dust within this much μ, to include its tails
+from dustline.settings.dust import CloudSettings
 
 
 class Cloud(NamedTuple):
@@ -32,15 +25,15 @@ def find_clouds(
     from scipy.signal import find_peaks  # these are slow to import
     from scipy.stats import trim_mean
 
-    step = mu[1] - mu[0]
+    step, (core_mu, flanks_mu) = mu[1] - mu[0], settings.core_and_flanks_mu
     edges = np.r_[mu[0] - step, mu]
     edges = edges[: np.searchsorted(edges, farthest_mu + step) + 1]
     dust = np.diff(samples[:, : len(edges) - 1], prepend=0).astype(float)
-    typical = np.diff(trim_mean(dust.cumsum(axis=1), _TRIMMED), prepend=0)
+    typical = np.diff(trim_mean(dust.cumsum(axis=1), settings.trimmed), prepend=0)
     middle, length_pc = (edges[:-1] + edges[1:]) / 2, np.diff(10 ** (edges / 5 + 1))
 
     peaks, shape = find_peaks(np.pad(typical, 1), prominence=0)
-    peaks = peaks[shape["prominences"] >= (1 - _VALLEY) * typical[peaks - 1]] - 1
+    peaks = peaks[shape["prominences"] >= (1 - settings.valley) * typical[peaks - 1]] - 1
     valleys = [a + typical[a:b].argmin() for a, b in pairwise(peaks)]
 
     def between(near: Any, far: Any) -> np.ndarray:
@@ -50,20 +43,23 @@ def find_clouds(
 
     clouds, bounds = [], np.r_[-np.inf, middle[valleys], np.inf]
     for peak, (nearest, farthest) in zip(peaks, pairwise(bounds), strict=False):
-        about = between(middle[peak] - _CORE, middle[peak] + _CORE)
+        about = between(middle[peak] - core_mu, middle[peak] + core_mu)
         centre = np.average(middle, weights=typical * about)
-        span = max(centre - _MEASURED, nearest), min(centre + _MEASURED, farthest)
+        span = (
+            max(centre - settings.measured_mu, nearest),
+            min(centre + settings.measured_mu, farthest),
+        )
         own = dust * between(*span)
         where = (own @ middle + 1e-9 * centre) / (own.sum(axis=1) + 1e-9)
 
         # A flank stops at a valley. The core and both flanks follow the cloud of each sample.
         valley = np.array([step / 2, 0, 0, step / 2])
-        ends = centre + np.array([-_FLANKS, -_CORE, _CORE, _FLANKS])
+        ends = centre + np.array([-flanks_mu, -core_mu, core_mu, flanks_mu])
         ends = ends.clip(nearest - valley, farthest + valley)[:, None] + where - centre
         parts = between(ends[:-1], ends[1:])
         (before, core, after), lengths = np.sum(dust * parts, axis=-1), parts @ length_pc + 1e-9
         smooth = lengths[1] * np.sqrt(np.abs(before / lengths[0] * after / lengths[2]))
-        stands_clear = np.mean(core - _CONTRAST * smooth > settings.least_ebv)
+        stands_clear = np.mean(core - settings.contrast * smooth > settings.least_ebv)
         if stands_clear >= settings.confidence and mu[0] < middle[peak] <= farthest_mu:
             in_front = float(np.interp(span[0], mu, np.median(samples, axis=0), left=0))
             clouds.append(Cloud(where, own.sum(axis=1), own @ 10 ** (0.4 * middle + 2), in_front))

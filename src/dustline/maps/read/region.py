@@ -14,7 +14,7 @@ from dustline.maps.read.clouds import Cloud, find_clouds
 from dustline.maps.read.query import Footprint, MapFootprint, block_rows
 from dustline.maps.store import read_samples, scale_note, stored_config, stored_moduli
 from dustline.percentiles import PERCENTILES
-from dustline.settings import CloudSettings
+from dustline.settings.dust import CloudSettings
 
 _POINTS = 200_000  # a cone is sampled at about this many places
 _MSUN_PER_PC2 = (constants.m_p / units.cm**2).to_value("solMass / pc2")  # for one atom per cm²
@@ -53,7 +53,9 @@ def summarise(file: h5py.File, cone: list[float], settings: CloudSettings) -> Re
     near, far = (footprint.field(f"DM_reliable_{x}", rows, np.nan) for x in ("min", "max"))
 
     def is_reliable(at: float) -> bool:
-        return sky.has_stars and bool(weight @ ((near <= at) & (at <= far)) > 0.5)
+        return sky.has_stars and bool(
+            weight @ ((near <= at) & (at <= far)) > settings.reliable_share
+        )
 
     law, cone_sr = band_law(file, "V"), 2 * np.pi * (1 - np.cos(np.radians(cone[2])))
 
@@ -75,8 +77,7 @@ def summarise(file: h5py.File, cone: list[float], settings: CloudSettings) -> Re
             "reliable": is_reliable(float(np.median(cloud.mu))),
         }
 
-    # A cloud is sought as far as a quarter of the cone is reliable.
-    reached = mu[weight @ (far[:, None] >= mu) > 0.25]
+    reached = mu[weight @ (far[:, None] >= mu) > settings.searched_share]
     clouds = find_clouds(mu, samples, reached[-1], settings) if len(reached) else []
     is_joint, covered = _is_joint(file), min(area / cone_sr, 1.0)
     unconverged = weight @ ~footprint.field("converged", rows, False)

@@ -15,7 +15,7 @@ from dustline.maps.read.query import MapFootprint, block_rows, percentiles
 from dustline.maps.store import CELL, LAW, read_samples, stored_moduli
 from dustline.report import style
 from dustline.report.viewer.derived import a_v_table, cloud_columns
-from dustline.settings import CloudSettings
+from dustline.settings.dust import CloudSettings
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = ("map", "position", "layers", "plot", "views", "words", "save", "address", "gestures")

@@ -9,7 +9,7 @@ from dustline.maps.read.bands import band_law
 from dustline.maps.read.clouds import find_clouds
 from dustline.maps.read.query import block_rows, percentiles
 from dustline.maps.store import read_samples, stored_moduli
-from dustline.settings import CloudSettings
+from dustline.settings.dust import CloudSettings
 
 _R_V_STEP, _EBV_STEP = 0.05, 0.25  # linear interpolation is then good to 0.001 mag of A_V
 
