@@ -30,8 +30,8 @@ galaxy:                      # the density of stars: §4.2.1, Table 1
   sun_height_pc: 25.0        # its height above the plane
   thin_length_pc: 2150.0     # scale length of the thin disc
   thin_height_pc: 245.0      # its scale height
-  thin_heights: [0.25, 0.4, 0.7, 1.0, 1.35]  # times that, at ages up to 0.15, 1, 3, 6 and 10 Gyr
-  thin_lengths: [1.5, 1.4, 1.25, 1.1, 1.0]  # times thin_length_pc, at those ages
+  heights_by_age: [0.25, 0.4, 0.7, 1.0, 1.35]  # times that, at ages up to 0.15, 1, 3, 6 and 10 Gyr
+  lengths_by_age: [1.5, 1.4, 1.25, 1.1, 1.0]  # times thin_length_pc, at those ages
   star_formation_gyr: 8.0    # its birth rate falls by e in this time
   thick_length_pc: 3261.0    # scale length of the thick disc
   thick_height_pc: 743.0     # its scale height
@@ -52,7 +52,7 @@ metallicity:                 # its prior: §4.2.2, Table 2
   rise_height_pc: 500.0      # the scale height of that rise
   gradient_per_kpc: -0.06    # of the thin disc, outwards
   gradient_range_kpc: [-4.0, 6.0]  # from the Sun's radius; it levels off beyond
-  thin_widths: [0.5, 0.6, 0.7, 0.85, 1.0]  # times the disc's width, at the ages of galaxy.thin_heights
+  widths_by_age: [0.5, 0.6, 0.7, 0.85, 1.0]  # times the disc's width, at the ages of galaxy.heights_by_age
   halo_mean: -1.46           # [Fe/H] of the halo
   halo_sigma: 0.3            # its width
   cluster_mean: null         # one Gaussian at every distance, in place of the disc and halo

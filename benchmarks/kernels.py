@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -38,7 +39,7 @@ jit = numba.njit(fastmath=FAST_MATH, error_model="numpy")
 def first_stages(count: int, photometry: np.ndarray, fixed: tuple, work: np.ndarray) -> None:
     library, grid, selection, dimming = fixed
     first, length = np.zeros((2, grid.mu_cells), np.int32)
-    values, out = np.empty(grid.mu_cells * grid.ebv_points, f32), np.empty((4, 3))
+    values, out = np.empty(grid.mu_cells * grid.ebv_points, f32), np.empty((6, 3))
     for s in range(len(photometry)):
         mag, err, limit = photometry[s, 0], photometry[s, 1], photometry[s, 2]
         ln_prior = ln_priors(library.priors, 90.0 + s * 1e-4, 10.0)
@@ -76,7 +77,7 @@ def fastest(works: list[Callable[[], object]]) -> np.ndarray:
     return np.min([[cpu_seconds(work, repeats=1) for work in works] for _ in range(25)], axis=0)
 
 
-def vector_bits(function: numba.core.dispatcher.Dispatcher) -> int:
+def vector_bits(function: Any) -> int:
     """The width of the widest x86 multiply-add in the compiled code; 0 if none is on vectors."""
     code = function.inspect_asm(function.signatures[0])
     registers = re.findall(r"vfn?m(?:add|sub)\d+ps.*%([xyz])mm", code)

@@ -55,7 +55,7 @@ def test_query_warns_outside_the_reliable_range_and_the_footprint(folder, capsys
 def test_the_report_is_one_file(folder):
     page = (folder / "map" / "report.html").read_text()
     assert "&lt;script&gt;.csv" in page and page.count("<script") == 2
-    assert page.count("src=") == page.count('src="data:image/png') == 3 and "href=" not in page
+    assert page.count("src=") == page.count('src="data:image/png') == 4 and "href=" not in page
     for words in ("SIMULATED", "SFD", "<td>ok</td>", "split_above: 400", "reliable range"):
         assert words in page
 

@@ -41,6 +41,7 @@ def test_from_a_hats_folder_to_a_parquet_star_table(tmp_path):
     assert len(ours) == 240 and ours.equals(local)
 
 
+@pytest.mark.long
 def test_resources_asked_for_a_rule_of_a_release_reach_the_rule_that_does_its_work(tmp_path):
     make_mock((90, 10), 20, tmp_path / "a.csv")
     asked = ["map_deal:mem_mb=3001", "map_deal:runtime=31", "map_partition:runtime=32"]

@@ -284,6 +284,7 @@ def test_the_figure_of_a_cloud_replaces_only_such_a_figure(run, refused, monkeyp
 
 
 @pytest.mark.parametrize("name", [".tiles/note", "stars.parquet/part0.parquet"])
+@pytest.mark.long
 def test_the_workflow_refuses_before_its_first_job(name, capfd):
     Path(f"results/map/{name}").parent.mkdir(parents=True)
     shutil.copy("parts/a/0.parquet", f"results/map/{name}")

@@ -37,7 +37,7 @@ def test_assignments_are_typed():
         ({"catalog": [1]}, "catalog: give a path"),
         ({"profile.judged_mu": [16, 6]}, "judged_mu: give the values in rising order"),
         ({"profile.outlier_multiples": [1, 2]}, "below and above 1"),
-        ({"galaxy.thin_heights": [1, 2]}, "galaxy.thin_heights must have at least 5"),
+        ({"galaxy.heights_by_age": [1, 2]}, "galaxy.heights_by_age must have at least 5"),
         ({"cluster.priors.ln_depth": [1, 0]}, "a sigma above 0"),
         ({"profile": 3}, "profile"),
     ],

@@ -81,9 +81,9 @@ def of_a_cluster(model):
 
 EFFECTS = {
     of_stars: {
-        "galaxy.thin_heights": (1.0,) * 5,
-        "galaxy.thin_lengths": (1.0,) * 5,
-        "metallicity.thin_widths": (1.0,) * 5,
+        "galaxy.heights_by_age": (1.0,) * 5,
+        "galaxy.lengths_by_age": (1.0,) * 5,
+        "metallicity.widths_by_age": (1.0,) * 5,
         "metallicity.gradient_range_kpc": (-0.1, 0.1),
     },
     of_the_law: {

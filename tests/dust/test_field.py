@@ -38,7 +38,7 @@ def weighted_cdf(values, weights, at):
     return np.array([weights[values <= x].sum() for x in at]) / weights.sum()
 
 
-@pytest.mark.parametrize("power", [0, 1])
+@pytest.mark.parametrize("power", [pytest.param(0, marks=pytest.mark.long), 1])
 def test_the_sampler_agrees_with_importance_sampling(power):
     """Draws from the formula's prior, weighted by the likelihood, are exact but very slow."""
     model, rng = load_model(load_settings(None, FEW_LAYERS)), np.random.default_rng(0)

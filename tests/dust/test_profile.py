@@ -73,6 +73,7 @@ def test_no_stars_give_the_papers_prior(rng):
 
 
 @pytest.mark.parametrize("preset", ["paper", None])
+@pytest.mark.long
 def test_the_lone_sampler_leaves_the_prior_as_it_is(preset, rng):
     """Every move, with its Hastings ratio and its chance of being passed over."""
     model = model_with(preset, min_sweeps=6000, max_sweeps=6000, chains=8)

@@ -56,6 +56,7 @@ def even_cloud():
 
 
 @pytest.mark.filterwarnings("ignore:.*points are")
+@pytest.mark.long
 def test_patches_leave_no_seams_and_do_not_depend_on_the_tiles(tmp_path):
     stars = make_mock((90, 10), 225, radius=0.15, clouds=[(8.2, 0.4)], scatter=0.04)
     small = {"field.patch_stars": 600}

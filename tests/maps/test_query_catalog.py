@@ -263,6 +263,7 @@ def test_a_vizier_export_of_gaia(ask, data_dir):
 
 
 @pytest.mark.parametrize("form", ["csv", "fits"])
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_rows(sky_map, tmp_path, monkeypatch, form):
     monkeypatch.setattr("dustline.catalogs.copy_table.CHUNK_ROWS", 4000)
     monkeypatch.setattr("dustline.catalogs.read._SCRATCH_IN_MEMORY_BYTES", 1)

@@ -141,6 +141,7 @@ def test_a_pixel_that_cannot_split_is_fitted_in_batches(tmp_path):
     assert np.isfinite(fits.getdata(tmp_path / "stars.fits")["mu_map_50"]).sum() == 90
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_numbers(unbroken, catalog, tmp_path, fitted_tiles):
     settings = [word for key, value in QUICK.items() for word in ("--set", f"{key}={value}")]
     command = [sys.executable, "-m", "dustline", "map", catalog, "-o", tmp_path, *settings]

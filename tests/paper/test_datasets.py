@@ -59,6 +59,7 @@ def test_a_failed_download_leaves_nothing_and_can_be_repeated(
     assert (tmp_path / "b.txt").read_bytes() == BODY
 
 
+@pytest.mark.long
 def test_the_workflow_fetches_only_when_told_to(server, tmp_path, data_dir):
     name = "models/PSMrLF.dat"
     server.body = (data_dir / name).read_bytes()

@@ -199,6 +199,7 @@ def test_changing_a_prior_reruns_what_depends_on_it(built):
     assert not pending & {"completeness", "fig04", "table2"}
 
 
+@pytest.mark.long
 def test_a_project_at_any_path_runs_and_reruns_after_an_edit_of_its_library(tmp_path):
     project = Project(tmp_path / "it's {here}", ("rules", "envs", "src"))
     (project.code / ".venv").symlink_to(sys.prefix)
@@ -215,7 +216,7 @@ def test_a_project_at_any_path_runs_and_reruns_after_an_edit_of_its_library(tmp_
     assert project.rows("tables/table1.csv")[0]["value"] == "2150.0"
     with project.edited("src/dustline/model/priors/galaxy.py"):  # which Table 1 does not import
         assert run().startswith("Nothing to be done: what you asked for is up to date")
-    with project.edited("src/dustline/settings.py"):
+    with project.edited("src/dustline/settings/stars.py"):
         assert "rule table1:" in run("--dry-run")
 
 
@@ -303,6 +304,7 @@ def test_a_variant_writes_only_to_its_own_folder(fresh, survey, folder):
     assert all(path.startswith(f"results/variants/{folder}/") for path in written)
 
 
+@pytest.mark.long
 def test_a_changed_figure_is_stamped_and_can_stand_beside_the_original(tmp_path):
     project, name = Project(tmp_path), "figures/fig02_distance_prior.png"
     assert project.run("fig02").splitlines()[:2] == ["Running 1 job.", "[1/1] fig02"]

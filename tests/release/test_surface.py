@@ -225,6 +225,7 @@ def test_the_workflow_has_its_targets(workflow, tmp_path):
     assert set(workflow(tmp_path, "--list-target-rules").split()) >= TARGETS
 
 
+@pytest.mark.long
 def test_the_paper_and_its_files_can_be_planned_with_the_releases_config(
     workflow, stored, tmp_path
 ):

@@ -118,6 +118,7 @@ def test_a_link_and_back_restore_the_view(page, visit, painted, screen):
     assert everything(page) == view
 
 
+@pytest.mark.long
 def test_a_malformed_address_does_no_harm(page):
     opening = everything(page)
     for fragment in [

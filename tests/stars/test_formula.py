@@ -62,8 +62,10 @@ def by_formula(star, model, mu, ebv, ln_ebv_prior=0):
     return np.array(percentiles), logsumexp(surface) + np.log(np.prod(steps))
 
 
-@pytest.mark.parametrize("preset", [None, "paper"])
-@pytest.mark.parametrize(("direction", "depth"), [((75, 1), 1.5), ((90, 30), 0.1)])
+@pytest.mark.parametrize("preset", [None, pytest.param("paper", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("direction", "depth"), [pytest.param((75, 1), 1.5, marks=pytest.mark.long), ((90, 30), 0.1)]
+)
 def test_the_engines_give_the_formulas_posterior(preset, direction, depth):
     """To the tolerances that tests/reference sets for each engine."""
     model, rng = load_model(load_settings(preset, COARSE)), np.random.default_rng(0)
@@ -79,6 +81,7 @@ def test_the_engines_give_the_formulas_posterior(preset, direction, depth):
 
 
 @pytest.mark.parametrize(("direction", "depth"), [((75, 1), 1.5), ((90, 30), 0.1)])
+@pytest.mark.long
 def test_the_engines_give_the_formulas_posterior_under_the_discs_prior(direction, depth):
     model, rng = load_model(load_settings(None, COARSE)), np.random.default_rng(0)
     star = as_catalog(draw_stars(model, *direction, 1, lambda mu, _: depth + 0 * mu, rng), model)

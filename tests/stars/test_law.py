@@ -22,6 +22,7 @@ def test_an_injected_r_v_comes_back(default_model, direction, r_v, depth):
     assert law.r_v == pytest.approx(r_v, abs=0.15) and law.n_stars > 0
 
 
+@pytest.mark.long
 def test_the_error_allows_for_the_zero_points(default_model):
     catalog, rng = behind(default_model, 0.8), np.random.default_rng(1)
     shifted = [replace(catalog, mag=catalog.mag + rng.normal(0, 0.01, 5)) for _ in range(12)]

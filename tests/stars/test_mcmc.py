@@ -33,6 +33,7 @@ def misses(percentiles, exact):
     return (abs(percentiles[:, :2] - exact[:, :2]) / sigma).max(axis=(1, 2))
 
 
+@pytest.mark.long
 def test_reference_stars(reference_dir, reference_model):
     table = Table.read(reference_dir / "stars.csv")
     result = fit(mcmc, as_catalog(table, reference_model), reference_model, False)

@@ -31,10 +31,10 @@ class GalaxySettings(Section):
     sun_height_pc: float = key(25.0, "its height above the plane")
     thin_length_pc: float = key(2150.0, "scale length of the thin disc", gt=0)
     thin_height_pc: float = key(245.0, "its scale height", gt=0)
-    thin_heights: ByAge = key(
+    heights_by_age: ByAge = key(
         [0.25, 0.4, 0.7, 1.0, 1.35], "times that, at ages up to 0.15, 1, 3, 6 and 10 Gyr"
     )
-    thin_lengths: ByAge = key([1.5, 1.4, 1.25, 1.1, 1.0], "times thin_length_pc, at those ages")
+    lengths_by_age: ByAge = key([1.5, 1.4, 1.25, 1.1, 1.0], "times thin_length_pc, at those ages")
     star_formation_gyr: float = key(8.0, "its birth rate falls by e in this time", ge=0.1)
     thick_length_pc: float = key(3261.0, "scale length of the thick disc", gt=0)
     thick_height_pc: float = key(743.0, "its scale height", gt=0)
@@ -56,8 +56,8 @@ class MetallicitySettings(Section):
     rise_height_pc: float = key(500.0, "the scale height of that rise", gt=0)
     gradient_per_kpc: float = key(-0.06, "of the thin disc, outwards", ge=-0.2, le=0.2)
     gradient_range_kpc: Range = key([-4.0, 6.0], "from the Sun's radius; it levels off beyond")
-    thin_widths: ByAge = key(
-        [0.5, 0.6, 0.7, 0.85, 1.0], "times the disc's width, at the ages of galaxy.thin_heights"
+    widths_by_age: ByAge = key(
+        [0.5, 0.6, 0.7, 0.85, 1.0], "times the disc's width, at the ages of galaxy.heights_by_age"
     )
     halo_mean: float = key(-1.46, "[Fe/H] of the halo")
     halo_sigma: float = key(0.30, "its width", gt=0)

@@ -277,6 +277,7 @@ def test_a_cloud_has_its_law(command, stored, read_table, tmp_path, blank_figure
 # The workflow.
 
 
+@pytest.mark.long
 def test_its_targets_can_be_planned_with_the_releases_config(workflow, stored, tmp_path):
     """`map.part_mb` cuts the catalogue, of 12 kB, in three. A plan reads no data set."""
     (tmp_path / "data" / "fields").mkdir(parents=True)
@@ -286,7 +287,8 @@ def test_its_targets_can_be_planned_with_the_releases_config(workflow, stored, t
     plan = workflow(tmp_path, "map", "orion_a", "table3_shipped", "--dry-run", *given)
     assert "results/orion_a/map.h5" in plan and "results/tables/table3_shipped.csv" in plan
     assert "results/map/stars.parquet" in plan
-    # docs/cluster.md names the rules, for Snakemake's --set-resources.
+    # docs/cluster.md names the rules, for Snakemake's --set-resources. tests/test_map_workflow.py
+    # checks that what is set for map_deal and map_cut reaches the rules that now do their work.
     jobs = dict(re.findall(r"^map_(\w+) +(\d+)$", plan, re.MULTILINE))
-    assert jobs["parse"] == jobs["deal"] == "3"
-    assert {"survey", "settle", "cut", "sort", "merge"} <= set(jobs)
+    assert jobs["parse"] == jobs["partition"] == "3"
+    assert {"survey", "settle", "sort", "merge"} <= set(jobs)

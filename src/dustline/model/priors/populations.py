@@ -46,7 +46,9 @@ class Populations(NamedTuple):
 def load_populations(settings: Settings) -> Populations:
     galaxy, feh = settings.galaxy, settings.metallicity
     ages = np.array([population.ages_gyr for population in THIN_DISC])
-    height, length, spread = np.array([galaxy.thin_heights, galaxy.thin_lengths, feh.thin_widths])
+    height, length, spread = np.array(
+        [galaxy.heights_by_age, galaxy.lengths_by_age, feh.widths_by_age]
+    )
     height_pc = np.append(height * galaxy.thin_height_pc, galaxy.thick_height_pc)
     length_pc = np.append(length * galaxy.thin_length_pc, galaxy.thick_length_pc)
     born = np.diff(np.exp((ages - ages.max()) / galaxy.star_formation_gyr))[:, 0] + 1e-300
