@@ -1,1 +1,1 @@
-"""Fits to outside data: templates, luminosity function, completeness, reddenings."""
+"""Fits to outside data: the templates and their corrections, the census, the completeness."""

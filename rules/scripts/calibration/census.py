@@ -17,10 +17,12 @@ _BRIGHTEST_MR, _REDDEST_GI = -6.0, 3.0
 _SALPETER = 1.3  # above one solar mass, dN / d ln m falls as this power
 _TIE_MR = (5.7, FAINT_MR)  # over this range the isochrones give way to the observed sequence
 # Metal-poor stars are rich in α elements, and the isochrones are not. [α/Fe] = 0.3 makes a star
-# like one with 0.23 dex more of all metals (Salaris et al. 1993). These are [M/H] and that excess.
+# like one with 0.23 dex more of all metals (Salaris et al. 1993). So [M/H] − [Fe/H], the second
+# pair, is interpolated in [M/H], the first.
 _ALPHA = ((-1.0, 0.0), (0.23, 0.0))
-_DROPPED = 0.002  # of a population's stars, as a survey that is limited in magnitude counts them
-_PIECES = 12  # into which the line between two points of an isochrone is cut
+# The rarest cells are dropped, up to this share of the stars that a magnitude-limited survey sees.
+_DROPPED = 0.002
+_PIECES = 12  # the line between two points of an isochrone is cut into this many
 
 
 def in_ps1(isochrones: pd.DataFrame, solar_ps1: pd.DataFrame) -> pd.DataFrame:
@@ -78,7 +80,7 @@ def _sequence(isochrones: pd.DataFrame, feh: float, log_age: float, *labels: int
 
 
 def _tied(isochrones: pd.DataFrame, observed: Templates, feh: float) -> pd.DataFrame:
-    """Real G and early K dwarfs lie on the isochrones, but later ones are redder."""
+    """The isochrones, shifted in g − i to meet real late dwarfs, which are redder."""
     model = _sequence(isochrones, feh, 9.6, *_DWARFS)
     real = observed.magnitudes["ps1_g"] - observed.magnitudes["ps1_i"]
     mr = isochrones["mr"]
@@ -120,6 +122,7 @@ def _cells(
     imf: LuminositySettings,
     birth_gyr: float,
 ) -> pd.DataFrame:
+    """One population at one [Fe/H]. `ln_number` is relative to its dwarfs past FAINT_MR."""
     pieces, faint_dwarfs, along = [], 0.0, (np.arange(_PIECES)[:, None] + 0.5) / _PIECES
     half_step = np.median(np.diff(np.unique(isochrones["logAge"]))) / 2
     for log_age, stars in isochrones.groupby("logAge"):

@@ -19,7 +19,7 @@ _LOCUS_LOGG = 4.5
 _TRUSTED_GI = (0.4, 1.3)  # where the locus is well measured and the models match real dwarfs
 _M_DWARF_GI = 1.8  # from here on dwarfs have the locus's colours at every metallicity
 _COOLEST_GIANT_GI = 1.9  # in the models; cooler giants run parallel to the locus
-_PS1_PIVOTS = np.array([4849, 6201, 7535, 8674, 9628])  # Å
+_PS1_PIVOTS_ANGSTROM = np.array([4849, 6201, 7535, 8674, 9628])
 
 
 def fit_colours(observed: Templates, synthetic: Path, hot: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -47,7 +47,7 @@ def fit_colours(observed: Templates, synthetic: Path, hot: pd.DataFrame) -> dict
         colours += np.where((inside > GI)[:, None], hot_shift(GI) - hot_shift(inside), 0)
         real = 0 if giant else np.interp(GI, [_TRUSTED_GI[1], _M_DWARF_GI], [0, 1])[:, None]
         table[:, j, k] = colours + real * (locus(GI) - colours)
-        if giant:  # water turns J − H back in M dwarfs, but not in M giants
+        if giant:  # water vapour makes J − H fall again in M dwarfs, but not in M giants
             j_h = colours[:, -3] - colours[:, -2]
             table[:, j, k, -2:] -= (np.maximum.accumulate(j_h) - j_h)[:, None]
     return dict(zip(bands, np.moveaxis(table - table[..., [1]], -1, 0), strict=True))
@@ -59,21 +59,25 @@ def _synthetic_name(band: str) -> str:
 
 
 def _by_colour(grid: RegularGridInterpolator, logg: float, feh: float) -> BSpline:
-    """The models' colours as a function of PS1 g − i. Hot ones take the least gravity there is."""
+    """The models' colours as a function of PS1 g − i.
+
+    The grid has no hot stars of low gravity, so those take the lowest gravity that it has.
+    """
     teff = grid.grid[0][::-1]
     mag = np.full((len(teff), grid.values.shape[-1]), np.nan)
     for gravity in grid.grid[1][grid.grid[1] >= logg]:
         nodes = np.searchsorted(grid.grid[1], gravity), np.searchsorted(grid.grid[2], feh)
         mag = np.where(np.isnan(mag), grid.values[::-1, nodes[0], nodes[1]], mag)
     mag = mag[np.isfinite(mag).all(axis=1)]
-    mag[:, :5] -= 5 * np.log10(_PS1_PIVOTS / _PS1_PIVOTS[1])  # from flux by wavelength to AB
+    # The fluxes are per unit wavelength, and PS1's AB magnitudes per unit frequency.
+    mag[:, :5] -= 5 * np.log10(_PS1_PIVOTS_ANGSTROM / _PS1_PIVOTS_ANGSTROM[1])
     gi = mag[:, 0] - mag[:, 2]
     rising = np.append(True, gi[1:] > np.maximum.accumulate(gi)[:-1])
     return make_interp_spline(gi[rising], (mag - mag[:, [1]])[rising], k=1)
 
 
 def hot_dwarfs(solar: pd.DataFrame, mamajek: Path) -> pd.DataFrame:
-    """Colours by g − i beyond the hottest model atmosphere, each to a constant.
+    """Colours by g − i beyond the hottest model atmosphere, each with an unknown zero point.
 
     The optical ones are the isochrones', from `census.solar_pairs`. The infrared ones are those of
     real dwarfs of the same temperature, from E. Mamajek's table.

@@ -62,7 +62,7 @@ def count_matches(
 
 
 def matched_share(delta_m: np.ndarray, offset: float, width: float, floor: float) -> np.ndarray:
-    """A star is detected, or else something unrelated lies within the radius by chance."""
+    """The share of stars with a match: a detection, or an unrelated source nearby."""
     return floor + (1 - floor) * expit((offset - delta_m) / width)
 
 

@@ -49,23 +49,28 @@ NAMES = (
     *(f"gaia_{band}" for band in ("BP", "G", "RP")),
     *(f"wise_{band}" for band in ("W1", "W2")),
 )
-_MICRONS = np.array([0.485, 0.620, 0.754, 0.867, 0.963, 1.24, 1.65, 2.16])  # of the first eight
+_MICRONS = np.array([0.485, 0.620, 0.754, 0.867, 0.963, 1.24, 1.65, 2.16])  # of grizy and JHKs
+# SDSS's bands take the correction of the nearest PS1 band.
 _SDSS = {"sdss_u": "ps1_g", **{f"sdss_{band}": f"ps1_{band}" for band in "griz"}}
+# A star's measurements are its BANDS and then these three. MEASURED is how many there are in all.
 TEFF, LOGG, FEH, MEASURED = range(len(BANDS), len(BANDS) + 4)
 TEMPLATE_SIGMAS = (0.005, 0.1, 0.05)  # in log Teff, log g and [Fe/H]: half a step of the library
 
-# The prior's widths. Past g − i = 2 the dwarfs are extrapolated, so there they grow.
+# The prior's σ for a correction: of all bands alike, of a colour, of log Teff and of A / E.
 _GREY_MAG, _COLOUR_MAG, _LOG_TEFF, _LAW_SHARE = 0.15, 0.03, 0.02, 0.03
+# The latest dwarfs were extrapolated, so from g − i = 2 to 4 their σ grows from 1 to 4 times that.
 _WIDER = ((2.0, 4.0), (1.0, 4.0))
-_SMOOTH_GI, _SMOOTH_LAW = 0.6, 2.0
-_CLUSTER_MAG = 0.05  # for its age and composition
+_SMOOTH_GI, _SMOOTH_LAW = 0.6, 2.0  # the prior's correlation lengths, in g − i and in A / E
+# The prior's σ for what a whole sample shares.
+_CLUSTER_MAG = 0.05  # its age and composition shift a cluster's luminosities
 _CLUSTER_FEH, _DR2_MAG, _DR2_PARALLAX_MAS, _BAYESTAR_SCALE = 0.07, 0.015, 0.05, 0.1
 
-_STUDENT_DEGREES = 8  # a star that fits no template gets little weight
-_INFLATIONS = (8, 4, 2, *[1] * 7)  # of the errors in each round: the latest dwarfs start far off
-_TYPES = np.arange(-0.6, 4.7, 0.15)  # in g − i
-_KINDS = 2 * len(_TYPES) + 2  # dwarfs and giants of each
-_CHUNK = 250
+_STUDENT_DEGREES = 8  # errors follow Student's t, so a star that fits no template counts little
+# The errors are multiplied by these in Newton's successive steps: the latest dwarfs start far off.
+_INFLATIONS = (8, 4, 2, *[1] * 7)
+_TYPES = np.arange(-0.6, 4.7, 0.15)  # the edges of the bins of g − i in which stars are counted
+_KINDS = 2 * len(_TYPES) + 2  # each bin has dwarfs and giants
+_CHUNK = 250  # stars that are fitted at a time
 
 
 class Fit(NamedTuple):
@@ -74,7 +79,7 @@ class Fit(NamedTuple):
 
 
 class _Posterior(NamedTuple):
-    """Of some stars. Their `precision` and `curvature` are [star, MEASURED, MEASURED]."""
+    """Each star's weights. `precision` and `curvature` are [star, MEASURED, MEASURED]."""
 
     weight: np.ndarray  # [star, template]
     precision: np.ndarray
@@ -106,13 +111,13 @@ def fit_corrections(samples: Sequence[Sample], model: Model) -> Fit:
     """The model's own corrections are the prior's mean, and its survey must be the standards'."""
     start = model.corrections
     by_type, by_band, of_law = _roots()
-    bands, shape = _reaches(model) @ by_band, (by_type.shape[1], by_band.shape[1])
+    bands, shape = _responses(model) @ by_band, (by_type.shape[1], by_band.shape[1])
     chunks = [chunk for sample in samples for chunk in _in_chunks(sample)]
     effects = [_nuisances(chunk, model, of_law) for chunk in chunks]
     names = list(dict.fromkeys(name for effect in effects for name in effect))
     size = int(np.prod(shape))
     unknowns = np.zeros(size + len(names))  # each in units of its prior
-    # Each list has its own shares of the types, which must not stretch the templates.
+    # Each sample has its own mix of types. It is fitted, or it would be taken for a correction.
     counts = {sample.name: np.ones(_KINDS) for sample in samples}
 
     def corrections() -> Corrections:
@@ -148,7 +153,9 @@ class _Step:
         self.kind = 2 * np.digitize(library.gi, _TYPES) + library.giant.astype(int)
         self.size = by_type.shape[1] * bands.shape[1]
         self.slope, self.curvature = -unknowns, np.eye(len(unknowns))
-        self.pulls, self.bends = np.zeros(self.known.shape), np.zeros((*self.known.shape, MEASURED))
+        # The slope and the curvature in what each template predicts.
+        self.by_value = np.zeros(self.known.shape)
+        self.by_pair = np.zeros((*self.known.shape, MEASURED))
 
     def add(
         self,
@@ -159,26 +166,29 @@ class _Step:
         design: np.ndarray,
         own: np.ndarray,
     ) -> np.ndarray:
-        """`design` is the effect of the nuisances `own`. Returns the stars' counts by kind."""
+        """Add these stars' terms, and return how many of them are of each kind.
+
+        `own` indexes their sample's nuisance parameters, and `design` is the effect of each.
+        """
         share = prior_of_templates(stars, self.library)
         share *= (counts / np.bincount(self.kind, share, _KINDS).clip(1e-30))[self.kind]
-        rows = np.flatnonzero(share * _within_reach(stars, self.library))
+        rows = np.flatnonzero(share * _possible_templates(stars, self.library))
         known = self.known[rows]
-        weight, precision, bent = _posterior(value, root, known, share[rows], stars)
-        self.pulls[rows] += weight.T @ _times(precision, value)
-        self.pulls[rows] -= _times(np.tensordot(weight, precision, (0, 0)), known)
-        self.bends[rows] += np.tensordot(weight, bent, (0, 0))
+        weight, precision, hessian = _posterior(value, root, known, share[rows], stars)
+        self.by_value[rows] += weight.T @ _times(precision, value)
+        self.by_value[rows] -= _times(np.tensordot(weight, precision, (0, 0)), known)
+        self.by_pair[rows] += np.tensordot(weight, hessian, (0, 0))
         self.slope[own] += np.einsum("sm,smn->n", _times(precision, value - weight @ known), design)
-        self.curvature[np.ix_(own, own)] += np.tensordot(design, bent @ design, ([0, 1], [0, 1]))
-        cross = np.tensordot(weight @ self.types[rows], self.bands.T @ bent @ design, (0, 0))
+        self.curvature[np.ix_(own, own)] += np.tensordot(design, hessian @ design, ([0, 1], [0, 1]))
+        cross = np.tensordot(weight @ self.types[rows], self.bands.T @ hessian @ design, (0, 0))
         self.curvature[: self.size, own] += cross.reshape(self.size, -1)
         return np.bincount(self.kind[rows], weight.sum(axis=0), _KINDS)
 
     def solved(self) -> np.ndarray:
         size, types, bands, curvature = self.size, self.types, self.bands, self.curvature
-        self.slope[:size] += (types.T @ self.pulls @ bands).ravel()
+        self.slope[:size] += (types.T @ self.by_value @ bands).ravel()
         pairs = types[:, :, None] * types[:, None]
-        pairs = np.tensordot(pairs, bands.T @ self.bends @ bands, (0, 0))
+        pairs = np.tensordot(pairs, bands.T @ self.by_pair @ bands, (0, 0))
         curvature[:size, :size] += pairs.swapaxes(1, 2).reshape(size, size)
         curvature[size:, :size] = curvature[:size, size:].T
         return np.linalg.solve(curvature, self.slope)
@@ -191,7 +201,7 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def _posterior(
     value: np.ndarray, root: np.ndarray, known: np.ndarray, prior: np.ndarray, stars: Sample
 ) -> _Posterior:
-    """Over the templates, which predict the values `known` [template, MEASURED]."""
+    """Each star's posterior over the templates, which predict `known` [template, MEASURED]."""
     precision = root @ root.swapaxes(1, 2)
     squares = (known[:, :, None] * known[:, None]).reshape(len(known), -1)
     weighted = _times(precision, value)
@@ -202,17 +212,17 @@ def _posterior(
     mean = weight @ known
     spread = (weight @ squares).reshape(precision.shape) - mean[:, :, None] * mean[:, None]
 
-    # What the doubt about the template takes from the curvature (Louis 1982).
+    # Not knowing the template lowers the curvature: the missing information of Louis (1982).
     lost, axes = np.linalg.eigh(root.swapaxes(1, 2) @ spread @ root)
     axes = root @ axes
     curvature = (axes * np.maximum(1 - lost, 0.05)[:, None]) @ axes.swapaxes(1, 2)
     count = np.isfinite(stars.mag).sum(axis=1)
-    trust = (_STUDENT_DEGREES + count) / (_STUDENT_DEGREES + np.sum(weight * chi2, axis=1))
-    return _Posterior(weight, *(trust[:, None, None] * x for x in (precision, curvature)))
+    student_weight = (_STUDENT_DEGREES + count) / (_STUDENT_DEGREES + np.sum(weight * chi2, axis=1))
+    return _Posterior(weight, *(student_weight[:, None, None] * x for x in (precision, curvature)))
 
 
 def _measured(stars: Sample, model: Model, inflation: float) -> tuple[np.ndarray, np.ndarray]:
-    """What each star shows without its distance and dust, and a root of that's precision."""
+    """Each star's measurements less its distance and dust, and a square root of their precision."""
     (mu, mu_err), (ebv, ebv_err) = (np.array(x)[:, :, None] for x in (stars.mu, stars.ebv))
     population, dimming = model.settings.population, model.dimming(stars.mag, model.prior_law)
     mag = stars.mag - mu - (dimming.linear + dimming.quadratic * ebv) * ebv
@@ -228,7 +238,7 @@ def _measured(stars: Sample, model: Model, inflation: float) -> tuple[np.ndarray
 
 
 def prior_of_templates(stars: Sample, library: Library) -> np.ndarray:
-    """Of each template, among the stars of a cluster's age or those near the Sun."""
+    """Each template's prior weight, among the stars of a cluster's age or those near the Sun."""
     populations, group = library.priors.populations, library.population // len(library.priors.feh)
     if stars.cluster:
         offset = (library.feh - stars.cluster.feh) / _CLUSTER_FEH
@@ -241,8 +251,8 @@ def prior_of_templates(stars: Sample, library: Library) -> np.ndarray:
     return share * np.exp(library.ln_weight) * 10 ** (-stars.count_slope * library.mr)
 
 
-def _within_reach(stars: Sample, library: Library) -> np.ndarray:
-    """The templates that some of these stars may be."""
+def _possible_templates(stars: Sample, library: Library) -> np.ndarray:
+    """A mask of the templates whose Teff, log g and [Fe/H] are near those of these stars."""
     near = np.ones(len(library.mr), bool)
     for name, margin in (("log_teff", 0.04), ("logg", 0.4), ("feh", 0.3)):
         (value, err), known = getattr(stars, name), getattr(library, name)
@@ -251,14 +261,17 @@ def _within_reach(stars: Sample, library: Library) -> np.ndarray:
 
 
 def _in_chunks(sample: Sample) -> Iterator[Sample]:
-    """Of like stars, so that each has few candidates."""
+    """Split the sample into groups of similar stars, so that each group needs few templates."""
     sample = sample.take(slice(None))
     order = np.lexsort((sample.logg[0], sample.log_teff[0], sample.logg[0] > 3.5))
     return (sample.take(rows) for rows in np.array_split(order, len(order) // _CHUNK + 1))
 
 
 def _nuisances(stars: Sample, model: Model, law: np.ndarray) -> dict[str, np.ndarray]:
-    """What 1σ of each adds to the prediction [star, MEASURED]. `law` is [LAW_KNOTS, term]."""
+    """What 1σ of each nuisance parameter adds to the prediction, as [star, MEASURED].
+
+    `law` is [LAW_KNOTS, term].
+    """
     ebv, mu, count = stars.ebv[0][:, None], stars.mu[0][:, None], len(stars.mag)
     dimming, unit = model.dimming(stars.mag, model.prior_law), np.eye(MEASURED)
     linear, change = (np.pad(x, ((0, 0), (0, 3))) for x in (dimming.linear, dimming.change))
@@ -269,7 +282,7 @@ def _nuisances(stars: Sample, model: Model, law: np.ndarray) -> dict[str, np.nda
         f"law {k}": ebv * np.interp(places, LAW_KNOTS, x) @ unit[:TEFF] for k, x in enumerate(law.T)
     }
     for k, band in enumerate(BANDS):
-        if band not in BANDS[GAIA]:  # which has one zero point for the whole sky
+        if band not in BANDS[GAIA]:  # Gaia has one zero point for the whole sky
             found[f"{stars.name}: {band}"] = model.settings.extinction.zero_point_error * unit[k]
     if stars.cluster:
         found[f"{stars.name}: E"] = stars.cluster.ebv[1] * linear
@@ -291,18 +304,18 @@ def _nuisances(stars: Sample, model: Model, law: np.ndarray) -> dict[str, np.nda
     return {name: np.broadcast_to(x, (count, MEASURED)) for name, x in found.items()}
 
 
-def _reaches(model: Model) -> np.ndarray:
-    """How much each correction changes what is measured: Gaia's and WISE's follow the others."""
-    reaches = np.eye(MEASURED, len(NAMES) + 1)
+def _responses(model: Model) -> np.ndarray:
+    """How each band's correction moves each measurement: Gaia's and WISE's follow the others."""
+    responses = np.eye(MEASURED, len(NAMES) + 1)
     for k, band in enumerate(model.survey.file["bands"].values()):
         template = band["template"]
         for name, share in (template.get("mix") or {template["base"]: 1}).items():
-            reaches[k, NAMES.index(_SDSS.get(name, name))] += share * (name != NAMES[k])
-    return reaches
+            responses[k, NAMES.index(_SDSS.get(name, name))] += share * (name != NAMES[k])
+    return responses
 
 
 def _roots() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of the prior's covariance: among the types, among the bands, and of the law's correction."""
+    """Square roots of the prior's covariance: among types, among bands, and along the law."""
     blocks = []
     for name, knots in KNOTS.items():
         apart = abs(knots[:, None] - knots) * np.sqrt(3) / _SMOOTH_GI
@@ -311,12 +324,19 @@ def _roots() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     alike = np.linalg.cholesky(np.exp(-abs(np.log(_MICRONS[:, None] / _MICRONS))))
     others = np.eye(len(BANDS) - len(_MICRONS))
 
-    def tied(root: np.ndarray, gap: np.ndarray) -> np.ndarray:
+    def conditioned(root: np.ndarray, gap: np.ndarray) -> np.ndarray:
+        """The root, conditioned so that the difference `gap` is never corrected."""
         return root - np.outer(root @ gap, gap) / (gap @ gap)
 
-    own = np.c_[np.full(len(alike), _GREY_MAG), _COLOUR_MAG * tied(alike, alike[0] - alike[2])]
+    own = np.c_[
+        np.full(len(alike), _GREY_MAG), _COLOUR_MAG * conditioned(alike, alike[0] - alike[2])
+    ]
     law = np.linalg.cholesky(np.exp(-abs(LAW_KNOTS[:, None] - LAW_KNOTS) / _SMOOTH_LAW))
     law *= _LAW_SHARE * LAW_KNOTS[:, None]
     g, r = (plain_extinction(filter_terms()[name]) for name in NAMES[:2])
     gap = np.array([np.interp(g, LAW_KNOTS, x) - np.interp(r, LAW_KNOTS, x) for x in law.T])
-    return block_diag(*blocks), block_diag(own, _COLOUR_MAG * others, _LOG_TEFF), tied(law, gap)
+    return (
+        block_diag(*blocks),
+        block_diag(own, _COLOUR_MAG * others, _LOG_TEFF),
+        conditioned(law, gap),
+    )

@@ -16,7 +16,7 @@ FILTERS = {
     "V": "bessell-V",
 }
 _NARROW = ("sdss_u", *(f"ps1_{band}" for band in "grizy"))
-_WAVELENGTH = np.arange(3000.0, 11_500, 10)  # Å
+_WAVELENGTH_ANGSTROM = np.arange(3000.0, 11_500, 10)
 
 
 def fit_filters() -> dict[str, list[list[float]]]:
@@ -30,10 +30,10 @@ def gaia_mix(band: str) -> dict[str, float]:
     The sum keeps the filter's mean and width in ln λ, so it holds for any smooth spectrum, however
     hot, cool or reddened.
     """
-    curves = np.array([shelved(FILTERS[x]).at(_WAVELENGTH) for x in (band, *_NARROW)])
-    curves /= _WAVELENGTH
+    curves = np.array([shelved(FILTERS[x]).at(_WAVELENGTH_ANGSTROM) for x in (band, *_NARROW)])
+    curves /= _WAVELENGTH_ANGSTROM
     curves /= curves.sum(axis=1, keepdims=True)
-    moments = curves @ np.log(_WAVELENGTH / 6000)[:, None] ** [0, 1, 2]
+    moments = curves @ np.log(_WAVELENGTH_ANGSTROM / 6000)[:, None] ** [0, 1, 2]
     wide, *narrow = np.c_[curves, 10 * moments]
     shares = nnls(np.transpose(narrow), wide)[0]
     return {name: float(x) for name, x in zip(_NARROW, shares, strict=True) if x > 5e-4}

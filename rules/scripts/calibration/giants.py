@@ -18,7 +18,7 @@ class Cluster(NamedTuple):
 
 
 def read_harris(path: Path) -> dict[str, Cluster]:
-    """The globular clusters of Harris (1996, 2010 edition) that have all three values."""
+    """The globular clusters of Harris (1996, 2010 edition) that have [Fe/H], E and a distance."""
     part = path.read_text("latin-1").partition("Part II:")[2].partition("Part III:")[0]
     clusters = {}
     for line in part.splitlines():

@@ -9,10 +9,10 @@ from scipy.interpolate import BSpline
 
 from dustline.model.templates import Fit, sdss_to_ps1
 
-# Closest where the locus turns, between the K and the M dwarfs.
+# The knots in g − i are closest where the locus turns, between the K and the M dwarfs.
 _KNOTS = np.r_[[0.1] * 4, 0.6, 1.0, 1.4, 1.7, 1.95, 2.2, 2.6, 3.2, [4.4] * 4]
-_MAX_ERROR = 0.04
-_SATURATION = 13.5
+_MAX_ERROR_MAG = 0.04
+_SATURATION_MAG = 13.5
 _OVERLAP = (2.2, 2.7)  # in PS1 g − i: the reddest colours that enough of the stars reach
 
 
@@ -26,7 +26,7 @@ def read_high_latitude_stars(mast_path: Path, refcat_path: Path) -> np.ndarray:
     flux = bands(refcat, "_flux").astype(float)
     mag = np.r_[bands(mast, "MeanPSFMag"), 31.4 - 2.5 * np.log10(flux)]
     err = np.r_[bands(mast, "MeanPSFMagErr"), 2.5 / np.log(10) * bands(refcat, "_fluxErr") / flux]
-    good = ((err > 0) & (err < _MAX_ERROR) & (mag > _SATURATION)).all(axis=1)
+    good = ((err > 0) & (err < _MAX_ERROR_MAG) & (mag > _SATURATION_MAG)).all(axis=1)
     return mag[good]
 
 
@@ -77,16 +77,20 @@ def _fit(gi: np.ndarray, colours: dict[str, np.ndarray]) -> Fit:
 
 
 def _robust_spline(gi: np.ndarray, colours: np.ndarray) -> BSpline:
-    """Least squares with Tukey's weights on the distance from the locus, to shed galaxies."""
+    """Least squares with Tukey's weights on the distance from the locus, to reject galaxies."""
     inside = (gi > _KNOTS[0]) & (gi < _KNOTS[-1])
     design, colours = BSpline.design_matrix(gi[inside], _KNOTS, 3).toarray(), colours[inside]
     # A slight stiffness keeps the ends straight, where there are few points or none.
     centres = np.convolve(_KNOTS[1:-1], np.ones(3) / 3, "valid")
-    bends = np.diff(np.diff(np.eye(len(centres)), axis=0) / np.diff(centres)[:, None], axis=0)
+    second_difference = np.diff(
+        np.diff(np.eye(len(centres)), axis=0) / np.diff(centres)[:, None], axis=0
+    )
     weight = np.ones(len(colours))
     for _ in range(20):
         weighted = design.T * weight
-        terms = np.linalg.solve(weighted @ design + 0.02 * bends.T @ bends, weighted @ colours)
+        terms = np.linalg.solve(
+            weighted @ design + 0.02 * second_difference.T @ second_difference, weighted @ colours
+        )
         residual = colours - design @ terms
         scatter = 1.4826 * np.median(abs(residual - np.median(residual, axis=0)), axis=0) + 1e-6
         weight = np.maximum(1 - np.sum((residual / (6 * scatter)) ** 2, axis=1), 0) ** 2

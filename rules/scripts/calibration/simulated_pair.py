@@ -11,7 +11,7 @@ from dustline.model.templates import Fit, load_templates, sdss_to_ps1
 _COADD_LIMIT = np.array([23.9, 25.1, 24.6, 24.1, 22.8])  # ugriz, roughly
 _SOURCES_PER_DEG2 = 3000
 _GALAXY_SHARE = 0.3
-_GALAXY_HANDICAP = 0.7  # mag: a galaxy is harder to detect, so counting them would bias the fit
+_GALAXY_PENALTY = 0.7  # mag: a galaxy is harder to detect, so counting them would bias the fit
 _DEPTH_SCATTER = 0.15  # mag, from one patch of sky to the next
 _ASTROMETRY_DEG = 0.1 / 3600
 _MISSING = -999.0
@@ -38,7 +38,7 @@ def simulate_pair(
     patches, patch = np.unique(healpy.ang2pix(128, ra, dec, lonlat=True), return_inverse=True)
     limit = survey.limit + rng.normal(0, _DEPTH_SCATTER, (len(patches), 5))[patch]
     grizy = sdss_to_ps1(transform, ugriz[:, 1:])
-    past = grizy + _GALAXY_HANDICAP * galaxy[:, None] - limit
+    past = grizy + _GALAXY_PENALTY * galaxy[:, None] - limit
     detected = rng.random((n, 5)) < expit((survey.selection.offset - past) / survey.selection.width)
     by_chance = ~detected & (rng.random((n, 5)) < false_matches)
     mag, err = _observe(survey, np.where(by_chance, limit, grizy), limit, rng)

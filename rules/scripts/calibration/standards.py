@@ -30,8 +30,8 @@ class Cluster(NamedTuple):
     population: int  # of the thin disc, by the age in Cantat-Gaudin et al. (2020)
     ebv: tuple[float, float]  # and its error; wide where the catalogues disagree
     feh: float = 0.0  # round values of those that spectra give
-    dr2: bool = False  # whose Gaia bands
-    public: bool = True  # whose PS1 zero points
+    dr2: bool = False  # its Gaia bands are DR2's, and not DR3's
+    public: bool = True  # its PS1 bands have the zero points of the public releases
 
 
 CLUSTERS = {
@@ -47,8 +47,10 @@ ORDER_OF_SPECTRA = [3, 4, 5, 6, 7, 8, 9, 10, 1, 0, 2, 11, 12]  # their file begi
 _WISE_AB_LESS_VEGA = (2.699, 3.339)
 _UNKNOWN = (0.0, np.inf)
 _NOISY_MAG = 0.06
-_TYPE_MAG, _MOST_MEMBERS, _MOST_STARS = 0.5, 40, 150  # so many in each such step of luminosity
-_JUDGES_EVERY = 4  # of the other stars with spectra, one in so many is kept out of the fit
+# The width of a bin of luminosity, and the most that the fit takes from one: of a cluster's
+# members, and of any other sample.
+_TYPE_MAG, _MOST_MEMBERS, _MOST_STARS = 0.5, 40, 150
+_HELD_OUT_EVERY = 4  # every fourth star with a spectrum is kept out of the fit
 
 
 class Sample(NamedTuple):
@@ -64,7 +66,8 @@ class Sample(NamedTuple):
     feh: tuple[Any, Any] = _UNKNOWN
     dr2: bool = False
     cluster: Cluster | None = None
-    # A limit in magnitude favours a star by 10^(−this Mr). It is 0.6 until stars leave the disc.
+    # A magnitude-limited sample favours a star by 10^(−count_slope × Mr). The slope is 0.6 for
+    # stars that fill the volume evenly, and less for those that are seen beyond the disc's height.
     count_slope: float = 0.3
 
     def take(self, rows: Any) -> "Sample":
@@ -76,7 +79,7 @@ class Sample(NamedTuple):
 
 
 def read_standards(data: Path, model: Model) -> list[Sample]:
-    """All but the dwarfs that judge the model. The model's survey must be SURVEY."""
+    """All the standards but those that are held out. The model's survey must be SURVEY."""
     samples = [
         *(read_cluster(data, name, model) for name in CLUSTERS),
         read_m_dwarfs(data, model),
@@ -88,7 +91,7 @@ def read_standards(data: Path, model: Model) -> list[Sample]:
 
 
 def _thinned(sample: Sample) -> Sample:
-    """Keep all of a rare type. More of a common one would only repeat the errors they share."""
+    """The sample with a capped number of each luminosity, since similar stars share errors."""
     known = np.isfinite(np.broadcast_to(sample.mu[1], len(sample.mag)))
     luminosity = (np.nanmedian(sample.mag, axis=1) - sample.mu[0]) // _TYPE_MAG
     order = np.random.default_rng(0).permutation(len(known))
@@ -116,7 +119,7 @@ def members(data: Path, name: str, model: Model) -> Catalog:
         chance = np.array(frame.get("membership", np.ones(len(frame))))
     with _quietly():
         stars = read_catalog(path, model.survey, model.settings)
-        if name == "Praesepe":  # its later Gaia release ties PS1's M dwarfs to DR3
+        if name == "Praesepe":  # take Gaia's bands from DR3, which ties PS1's M dwarfs to it
             newer = read_catalog(data / PRAESEPE_DR3, model.survey, model.settings)
             ids = pd.read_csv(data / PRAESEPE_DR3)["2MASS"].str.removeprefix("2MASS J")
             row = frame["2MASS"].map(dict(zip(ids, range(len(ids)), strict=True)))
@@ -139,7 +142,8 @@ def cluster_modulus(stars: Catalog) -> float:
 def read_cluster(data: Path, name: str, model: Model) -> Sample:
     cluster, stars = CLUSTERS[name], members(data, name, model)
     mu, ebv = cluster_modulus(stars), cluster.ebv[0]
-    # Near a band's limit only the stars that noise brightens are listed, so it ends at a certain G.
+    # Near a band's limit only the stars that noise brightens are detected, which biases their mean.
+    # So a band is dropped at every G at which its typical error is large.
     step = stars.mag[:, BANDS.index("G")] // _TYPE_MAG
     typical = pd.DataFrame(stars.err).groupby(step).transform("median").to_numpy()
     stars.mag[~(typical < _NOISY_MAG)] = np.nan
@@ -149,13 +153,13 @@ def read_cluster(data: Path, name: str, model: Model) -> Sample:
     return Sample(name, stars.mag, stars.err, (mu, 0.03), dust, **known)  # type: ignore[arg-type]
 
 
-def m_dwarfs(data: Path, model: Model, judges: bool = False) -> tuple[Catalog, pd.DataFrame]:
-    """Half of the nearby dwarfs that have three bands and a parallax, with no white ones."""
+def m_dwarfs(data: Path, model: Model, held_out: bool = False) -> tuple[Catalog, pd.DataFrame]:
+    """Every second nearby K, M or L dwarf that has three bands and a parallax."""
     with _quietly():
         stars = read_catalog(data / M_DWARFS, model.survey, model.settings)
     table = pd.read_csv(data / M_DWARFS)
     chosen = np.array(table["SpT"].str.match("[KML]", na=False) & (table["parallax"] > 0))
-    chosen &= (stars.status == OK) & (stars.n_bands >= 3) & (np.arange(len(table)) % 2 == judges)
+    chosen &= (stars.status == OK) & (stars.n_bands >= 3) & (np.arange(len(table)) % 2 == held_out)
     return stars[chosen], table[chosen]
 
 
@@ -168,12 +172,12 @@ def read_m_dwarfs(data: Path, model: Model) -> Sample:
     )
 
 
-def read_spectra(data: Path, source: str = "", judges: bool = False) -> Sample:
-    """Those whose reddening is from the `source` sfd, or b19, which is Bayestar 2019."""
+def read_spectra(data: Path, source: str = "", held_out: bool = False) -> Sample:
+    """The stars with spectra whose E is from `source`: "sfd", "b19" (Bayestar 2019) or any."""
     with h5py.File(data / SPECTRA) as file:
         rows = file["data"][:]
-    judge = is_judge(rows) | (np.arange(len(rows)) % _JUDGES_EVERY == 0)
-    rows = rows[np.char.startswith(rows["r_source"], source.encode()) & (judge == judges)]
+    left_out = is_judge(rows) | (np.arange(len(rows)) % _HELD_OUT_EVERY == 0)
+    rows = rows[np.char.startswith(rows["r_source"], source.encode()) & (left_out == held_out)]
     (teff, logg, feh), errors = (
         rows["atm_param"].T,
         rows["atm_param_cov"].diagonal(0, 1, 2).T ** 0.5,
@@ -193,7 +197,7 @@ def read_spectra(data: Path, source: str = "", judges: bool = False) -> Sample:
 
 
 def in_our_system(mag: np.ndarray) -> np.ndarray:
-    """From the bands of the file of spectra."""
+    """Magnitudes from the file of spectra, in the order of BANDS and with WISE's in Vega."""
     return mag[:, ORDER_OF_SPECTRA] - np.r_[np.zeros(len(BANDS) - 2), _WISE_AB_LESS_VEGA]
 
 

@@ -12,11 +12,11 @@ from dustline.model.templates import Fit
 _PARAMETERS = ["Teff", "logg", "[Fe/H]"]
 LOCUS_FEH = -0.5  # the published loci are of stars bright enough for 2MASS, so of the disc
 _COLOUR_RANGE = (0.2, 1.6)  # in SDSS g − i; the models do not reproduce M dwarfs
-_DEGREES = (3, 2, 1)
+_DEGREES = (3, 2, 1)  # of the polynomials in g − i, [Fe/H] and log g
 
 
 def read_grid(path: str | Path, bands: list[str]) -> RegularGridInterpolator:
-    """Magnitudes in the named columns, each to an unknown zero point; NaN off the grid."""
+    """Magnitudes in the named columns, each with an unknown zero point; NaN off the grid."""
     table = pd.read_csv(path, sep="\t").rename(columns={"# Teff": "Teff"}).sort_values(_PARAMETERS)
     axes = [np.unique(table[name]) for name in _PARAMETERS]
     flux = table[bands].to_numpy().reshape(*map(len, axes), -1)
