@@ -1,4 +1,4 @@
-# Do the error bars hold? The paper's model and the default one, side by side.
+# The checks behind docs/validation.md, and that page's tables and figures.
 
 BOTH_MODELS = {
     "paper": settings(*PROFILE, "map", "validation", "ebv_prior"),
@@ -6,7 +6,7 @@ BOTH_MODELS = {
         *PROFILE, "map", "validation", "ebv_prior", "cluster", "clouds", preset=None
     ),
 }
-JUDGES = data(
+REAL_STARS = data(
     "fields/Orion_l204.7_b-19.2.h5",
     "clusters/NGC_2682.fits",
     "spectroscopy/green2020_test_data_small.h5",
@@ -41,11 +41,55 @@ JUDGED_MAPS = [
     *(name for name, files in REAL_MAPS.items() if files),
 ]
 
+# The checks take an hour, so a change to the layout of their tables must not rerun them.
+PAGE_CODE = helpers("validation/page/*")
+CHECK_CODE = sorted(set(code("job")) - set(PAGE_CODE))
 
+
+# This map is kept, since a table and a figure both need it.
+rule checked_orion_a:
+    input:
+        code=CHECK_CODE + helpers("checked_orion_a.py"),
+        stars=DATA / "fields/Orion_A_2mass.fits",
+    output:
+        map=f"{OUT}/validation/orion_a/map.h5",
+        report=f"{OUT}/validation/orion_a/report.html",
+    log:
+        f"{OUT}/logs/checked_orion_a.log",
+    conda:
+        ENV
+    threads: 8
+    params:
+        settings=MAP_SETTINGS,
+    script:
+        "scripts/checked_orion_a.py"
+
+
+rule beside_planck:
+    input:
+        code=CHECK_CODE + helpers("beside_planck.py"),
+        map=rules.checked_orion_a.output.map,
+        files=REAL_MAPS["orion_a"],
+    output:
+        figure("orion_a_planck", folder="validation"),
+    log:
+        f"{OUT}/logs/beside_planck.log",
+    localrule: True
+    conda:
+        ENV
+    params:
+        settings=BOTH_MODELS["default"],
+        changed=changed(*PROFILE, "map", preset=None),
+    script:
+        "scripts/beside_planck.py"
+
+
+# These maps are too small to keep several cores busy, so the jobs take one each, side by side.
 rule map_checks:
     input:
-        code=code("map_checks"),
+        code=CHECK_CODE + helpers("map_checks.py"),
         files=lambda wildcards: REAL_MAPS.get(wildcards.field, []),
+        map=lambda wildcards: [rules.checked_orion_a.output.map] * (wildcards.field == "orion_a"),
     output:
         f"{OUT}/validation/map_{{field}}.csv",
     log:
@@ -54,7 +98,6 @@ rule map_checks:
         field="|".join(JUDGED_MAPS),
     conda:
         ENV
-    threads: 8
     params:
         settings=BOTH_MODELS["default"],
     script:
@@ -63,8 +106,8 @@ rule map_checks:
 
 rule real_star_checks:
     input:
-        code=code("real_star_checks"),
-        judges=JUDGES,
+        code=CHECK_CODE + helpers("real_star_checks.py"),
+        stars=REAL_STARS,
     output:
         f"{OUT}/validation/real_stars.csv",
     log:
@@ -79,7 +122,7 @@ rule real_star_checks:
 
 rule left_out:
     input:
-        code=code("left_out"),
+        code=CHECK_CODE + helpers("left_out.py"),
         stars=JUDGED_STANDARDS,
     output:
         f"{OUT}/validation/ladders/{{cluster}}.csv",
@@ -95,7 +138,7 @@ rule left_out:
 
 rule standard_checks:
     input:
-        code=code("standard_checks"),
+        code=CHECK_CODE + helpers("standard_checks.py"),
         stars=JUDGED_STANDARDS,
         ladders=expand(rules.left_out.output, cluster=OPEN_CLUSTERS),
     output:
@@ -112,7 +155,7 @@ rule standard_checks:
 
 rule mock_checks:
     input:
-        code("mock_checks"),
+        CHECK_CODE + helpers("mock_checks.py"),
     output:
         f"{OUT}/validation/mocks.csv",
     log:
@@ -128,7 +171,7 @@ rule mock_checks:
 
 rule prior_ranks:
     input:
-        code("prior_ranks"),
+        CHECK_CODE + helpers("prior_ranks.py"),
     output:
         f"{OUT}/validation/ranks.csv",
     log:
@@ -144,7 +187,7 @@ rule prior_ranks:
 
 rule sbc:
     input:
-        code=code("rank_figure"),
+        code=CHECK_CODE + helpers("rank_figure.py"),
         ranks=rules.prior_ranks.output,
     output:
         figure("ranks", folder="validation"),
@@ -159,10 +202,31 @@ rule sbc:
         "scripts/rank_figure.py"
 
 
+rule validation_tables:
+    input:
+        code=code("validation_tables"),
+        results=[
+            *(rules.real_star_checks.output if REAL_STARS and IS_PAPER else []),
+            *(rules.standard_checks.output if JUDGED_STANDARDS and IS_PAPER else []),
+            *expand(rules.map_checks.output, field=JUDGED_MAPS if IS_PAPER else []),
+            *rules.mock_checks.output,
+            *rules.prior_ranks.output,
+        ],
+    output:
+        f"{OUT}/validation/tables.md",
+    log:
+        f"{OUT}/logs/validation_tables.log",
+    localrule: True
+    conda:
+        ENV
+    params:
+        changed=changed(*BOTH_MODELS["default"], preset=None),
+    script:
+        "scripts/validation_tables.py"
+
+
 rule validation:
     input:
-        rules.real_star_checks.output if JUDGES and IS_PAPER else [],
-        rules.standard_checks.output if JUDGED_STANDARDS and IS_PAPER else [],
-        expand(rules.map_checks.output, field=JUDGED_MAPS if IS_PAPER else []),
-        rules.mock_checks.output,
+        rules.validation_tables.output,
         rules.sbc.output,
+        rules.beside_planck.output if REAL_MAPS["orion_a"] and IS_PAPER else [],

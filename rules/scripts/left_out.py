@@ -1,4 +1,4 @@
-"""One cluster's ladder of E, by corrections that were fitted without it."""
+"""One cluster's E in bins of luminosity, by corrections that were fitted without that cluster."""
 
 import os
 from pathlib import Path

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dustline.model.stellar import Model, load_model
+from dustline.model.stellar import load_model
 from dustline.settings import Settings
 from job import Job, declared
 from paper.table_files import write_csv
@@ -19,13 +19,11 @@ job = Job()
 
 def check(settings: Settings) -> dict[str, float]:
     """Each model is given stars drawn from itself, behind the same kinds of dust."""
-    as_shipped = load_model(settings)
-    model = mocks.without_systematics(as_shipped)
+    model = mocks.without_systematics(load_model(settings))
     results: dict[str, Any] = {}
 
-    def trials(
-        trial: Callable[..., Any], size: str, name: str, model: Model = model, **options: Any
-    ) -> list[Any]:
+    def trials(trial: Callable[..., Any], size: str, name: str, **options: Any) -> list[Any]:
+        """`size` is the key under `validation` that says how many, and `name` seeds them."""
         count = getattr(settings.validation, size)
         return repeat(partial(trial, model, **options), name, count, settings.seed, job.threads)
 
@@ -47,8 +45,6 @@ def check(settings: Settings) -> dict[str, float]:
             f"{dust} dust, in the plane: the true profile would give": 1 - ideal / alone,
             f"{dust} dust, in the plane: stars in mu_map's 68%": pooled(plane, "star_held").mean(),
         }
-    pixels = trials(mocks.band_coverage, "coverage", "sharp", sharp=True, model=as_shipped)
-    results["sharp dust: nodes in the band with systematics"] = pooled(pixels, "node_held").mean()
     for depth in (3, 4):
         ratios = trials(mocks.deep_cloud, "contamination", f"holes {depth}", depth=depth)
         results[f"E = {depth} with holes: median fitted over true"] = np.median(ratios)

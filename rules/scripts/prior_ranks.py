@@ -1,6 +1,6 @@
-"""Simulation-based calibration: the rank of the truth at each node, in two rows a pixel.
+"""Simulation-based calibration: the rank of the truth among the samples, at each node.
 
-The second says which nodes are reliable.
+The first row has the nodes' μ. Then each pixel has two: its ranks, and which nodes are reliable.
 """
 
 from functools import partial

@@ -10,7 +10,7 @@ from paper.table_files import write_csv
 from validation import stars, systematics
 
 job = Job()
-orion, m67, dwarfs, m29 = map(Path, job.input.judges)
+orion, m67, dwarfs, m29 = map(Path, job.input.stars)
 
 
 def check(settings: Settings) -> dict[tuple[str, str], float]:

@@ -1,4 +1,4 @@
-"""The clouds of `dustline region`, and the doubt of `dustline cloud`, on simulated pixels."""
+"""The clouds of `dustline region` and the one-step test of `dustline cloud`, on mock pixels."""
 
 from collections import defaultdict
 
@@ -12,21 +12,17 @@ from dustline.percentiles import PERCENTILES
 from dustline.settings import Settings
 from dustline.stars.infer import infer_stars
 from validation import mocks
+from validation.trials import DIRECTIONS
 
-AIMS = {
-    "distance_coverage": (0.6, 0.78),
-    "false_among_sharp": (0, 0.1),
-    "false_in_smooth": (0, 0.1),
-}
-_DIRECTIONS = ((45.0, 0.0), (90.0, 10.0))
-_STARS, _SAME_MU = 300, 0.75  # a listed cloud this near a true one is that one
+_STARS = 300
+_SAME_MU = 0.75  # a listed cloud counts as a true one if their distance moduli are this close
 
 
 def on_mocks(settings: Settings, fields: int = 60) -> dict[str, float]:
-    """So many fields of each kind of dust. They have no shared errors, so the maps add none."""
+    """The shares of clouds that are found, placed rightly or false, in `fields` pixels a kind."""
     model, trials = mocks.without_systematics(load_model(settings)), defaultdict(list)
     for k, rng in enumerate(np.random.default_rng(settings.seed).spawn(fields)):
-        direction = _DIRECTIONS[k % 2]
+        direction = DIRECTIONS[k % 2]
         curve, where = mocks.sharp_clouds(rng)
         depths = np.diff(curve(np.r_[0, where + 0.01]))
         listed = _listed(model, direction, curve, rng)
@@ -36,8 +32,8 @@ def on_mocks(settings: Settings, fields: int = 60) -> dict[str, float]:
             for low, _, high in (x.T for x in same[:1]):
                 trials["distance_coverage"].append(low[0] < mu < high[0])
                 trials["depth_coverage"].append(low[1] < depth < high[1])
-        astray = (abs(x[0, 1] - where).min() >= _SAME_MU for x in listed)
-        trials["false_among_sharp"].append(any(astray))
+        false = (abs(x[0, 1] - where).min() >= _SAME_MU for x in listed)
+        trials["false_among_sharp"].append(any(false))
         smooth = mocks.smooth_dust(direction[1], rng)
         trials["false_in_smooth"].append(bool(_listed(model, direction, smooth, rng)))
         if k < fields // 3:
@@ -46,9 +42,7 @@ def on_mocks(settings: Settings, fields: int = 60) -> dict[str, float]:
                 stars = as_catalog(draw_stars(model, *direction, _STARS, dust, rng), model)
                 fits = infer_stars(stars, model, keep_surfaces=True)
                 step = fit_cloud(stars, fits, model, rng)
-                trials[f"doubted_with_{name}"].append(
-                    not is_one_step(step, stars, fits, model, rng)
-                )
+                trials[f"warned_with_{name}"].append(not is_one_step(step, stars, fits, model, rng))
     return {name: float(np.mean(values)) for name, values in trials.items()}
 
 

@@ -22,12 +22,12 @@ from dustline.percentiles import PERCENTILES
 from dustline.stars.infer import StarFits, infer_stars
 from dustline.stars.law import RegionLaw, measure_field
 
-Curve = Callable[[np.ndarray], np.ndarray]
-Direction = tuple[float, float]
+Curve = Callable[[np.ndarray], np.ndarray]  # the mean E at each μ
+Direction = tuple[float, float]  # l and b
 
 STARS = 150
 _PIXEL_DEG = 0.115
-SCATTER = 0.1  # of E, in the mocks that are not drawn from the prior
+SCATTER = 0.1  # from star to star as a share of E, in the mocks that are not drawn from the prior
 
 
 def fit(catalog: Catalog, model: Model, rng: np.random.Generator) -> Profile:
@@ -48,7 +48,7 @@ def smooth_dust(b: float, rng: np.random.Generator) -> Curve:
 
 
 def without_systematics(model: Model) -> Model:
-    """For mocks, whose zero points and templates have none of the errors that those stand for."""
+    """The model for mocks, whose zero points and templates have no errors to allow for."""
     return load_model(model.settings.changed({"profile.systematics.use": False}))
 
 
@@ -67,23 +67,26 @@ def patchy(curve: Curve, scatter: Scatter, ebv_max: float) -> Reddening:
 
     def reddening(mu: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         mean = curve(mu)
-        shift = scatter.floor / scatter.share if scatter.share else 1e4  # then it is Gaussian
+        # E + shift is log-normal, so a very large shift makes the scatter Gaussian.
+        shift = scatter.floor / scatter.share if scatter.share else 1e4
         centre = mean / (1 - scatter.holes / 2)
         variance = np.log1p((scatter.width(centre) / (centre + shift)) ** 2)
-        follows = np.full(len(mu), -1.0)
-        while (below := follows < 0).any():
+        ordinary = np.full(len(mu), -1.0)
+        while (below := ordinary < 0).any():
             drawn = rng.lognormal(-variance[below] / 2, np.sqrt(variance[below]))
-            follows[below] = (centre[below] + shift) * drawn - shift
+            ordinary[below] = (centre[below] + shift) * drawn - shift
         kind, depth = rng.random((2, len(mu)))
-        strays = [kind < scatter.holes, kind > 1 - scatter.outliers]
-        return np.select(strays, [depth * mean, depth * ebv_max], follows)
+        kinds = [kind < scatter.holes, kind > 1 - scatter.outliers]
+        return np.select(kinds, [depth * mean, depth * ebv_max], ordinary)
 
     return reddening
 
 
 def prior_ranks(model: Model, direction: Direction, rng: np.random.Generator) -> np.ndarray:
-    """Simulation-based calibration of a patch whose dust is drawn from the prior: at each node, the
-    share of samples below the truth, in the first pixel, and whether the node is reliable.
+    """Simulation-based calibration, on four pixels whose dust is drawn from the prior.
+
+    Returns two rows for the first pixel: at each node the share of the samples that are below the
+    truth, and whether the node is reliable.
     """
     grid, field, segments = (
         model.settings.grid,
@@ -122,8 +125,10 @@ def band_coverage(
     sharp: bool,
     scatter: float = SCATTER,
 ) -> dict[str, np.ndarray]:
-    """Whether the 68% band holds the truth at each reliable node that bounds no cloud's segment,
-    and what the profile does for the stars' own distances."""
+    """Whether the 68% band holds the truth, and what the profile does for the stars' distances.
+
+    Only reliable nodes count, and not those on either side of a sharp cloud.
+    """
     curve, steps = sharp_clouds(rng) if sharp else (smooth_dust(direction[1], rng), np.empty(0))
     table = draw_stars(model, *direction, STARS, scattered(curve, share=scatter), rng)
     catalog = as_catalog(table, model)

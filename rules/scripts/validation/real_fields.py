@@ -17,33 +17,17 @@ from dustline.maps.laws import law_at_cells
 from dustline.maps.pixels import locate
 from dustline.maps.read.bands import stored_laws
 from dustline.maps.read.given import stored_patchiness
-from dustline.maps.read.query import MapFootprint, look_up
+from dustline.maps.read.query import MapFootprint
 from dustline.maps.store import read_samples
 from dustline.model.photometry import OK, Catalog
 from dustline.model.stellar import Model, load_model
 from dustline.settings import Settings
-from validation.maps import mapped
+from validation.maps import clouds_of, mapped
+from validation.published import beside_bayestar, mean_profile, scaled_difference
 
-MU = np.arange(10.0, 15.0)
-# Bayestar 2019 (Green et al. 2019) at MU, averaged over each field's stars, in dustline's unit. It
-# was read from pictures with cells of 10′, so it is good to about 0.05 mag or 10%.
-PUBLISHED = {
-    "gaia_ngc7419": (1.31, 1.38, 1.48, 1.58, 1.66),
-    "gaia_l120": (0.28, 0.30, 0.36, 0.75, 0.83),
-    "gaia_fsr0338": (0.60, 0.74, 1.36, 1.53, 1.61),
-    "gaia_ber73": (0.20, 0.22, 0.22, 0.22, 0.23),
-}
-AIMS = {
-    "from_published": (0, 0.12),
-    "shift_by_magnitude_cut": (0, 0.05),
-    "shift_by_parallax_cut": (0, 0.05),
-    "shift_by_colour_cut": (0, 0.1),
-    "held_out_gain": (0, np.inf),
-    "members_ebv_twice_as_far": (0, 1),
-    "ebv_at_100_pc": (0, 0.15),
-}
-_HELD_OUT = 0.2
-_ROWS = 60
+_HELD_OUT_SHARE = 0.2
+_ROWS = 60  # steps in μ, on which the held-out stars' likelihoods are summed
+_NGC_2477_PC = 1380
 
 
 def read_field(path: Path, settings: Settings) -> tuple[Table, Catalog, Model]:
@@ -56,11 +40,11 @@ def read_field(path: Path, settings: Settings) -> tuple[Table, Catalog, Model]:
 
 
 def held_out_rows(count: int, settings: Settings) -> np.ndarray:
-    return np.random.default_rng(settings.seed).random(count) < _HELD_OUT
+    return np.random.default_rng(settings.seed).random(count) < _HELD_OUT_SHARE
 
 
 def ln_likelihoods(file: h5py.File, catalog: Catalog, model: Model) -> np.ndarray:
-    """Of each usable star's colours, given its magnitude, its parallax and a map of other stars.
+    """The ln likelihood of each star's colours, given its magnitude, its parallax and the map.
 
     A constant of each star's own is left out, so only differences between maps have a meaning.
     The stars' density is learnt anew for each map, so that none gains by hiding stars.
@@ -81,14 +65,15 @@ def ln_likelihoods(file: h5py.File, catalog: Catalog, model: Model) -> np.ndarra
     return np.log(np.concatenate(found) + np.concatenate(patch.floors))
 
 
-def held_out(table: Table, catalog: Catalog, model: Model, cores: int = 1) -> dict[str, float]:
-    """The mean for a fifth of the stars, given the map of the rest, and its gain over the paper's
-    way: each pixel alone, with no selection term.
+def held_out(table: Table, catalog: Catalog, model: Model) -> dict[str, float]:
+    """The mean ln likelihood of a fifth of the stars, given the map of the rest.
+
+    Its gain is over a map that is made the paper's way: each pixel alone, with no selection term.
     """
     test, found = held_out_rows(len(table), model.settings), []
     alone = {"map.neighbours": False, "profile.selection": False, "profile.sampler": "gibbs"}
     for changes in ({}, alone | {"profile.scatter_range": 1}):
-        with mapped(table[~test], model.settings.changed(changes), cores) as (file, _):
+        with mapped(table[~test], model.settings.changed(changes)) as (file, _):
             found.append(ln_likelihoods(file, catalog[test], model))
     gain = found[0] - found[1]
     return {
@@ -99,30 +84,27 @@ def held_out(table: Table, catalog: Catalog, model: Model, cores: int = 1) -> di
     }
 
 
-def mean_profile(
-    table: Table, catalog: Catalog, model: Model, cores: int, mu: np.ndarray = MU
-) -> tuple[np.ndarray, np.ndarray]:
-    """The median E at each `mu`, averaged over the places of the catalogue's stars, and whether
-    most of those are reliable.
+def _places(catalog: Catalog) -> tuple[np.ndarray, np.ndarray]:
+    """l and b of every tenth usable star, which are enough for an average over the field."""
+    stars = catalog[catalog.status == OK][::10]
+    return stars.l, stars.b
+
+
+def gaia_field(path: Path, settings: Settings) -> dict[str, float]:
+    """The field's map against Bayestar 2019, under each of CUTS, and on held-out stars.
+
+    A cut's shift is the largest scaled difference at the distances where both maps are reliable.
     """
-    places = catalog[catalog.status == OK][::10]
-    with mapped(table, model.settings, cores) as (file, _):
-        found = [look_up(file, places.l, places.b, np.full(len(places), x)) for x in mu]
-    ebv, reliable = ([np.nanmean(x[name]) for x in found] for name in ("ebv_50", "reliable"))
-    return np.array(ebv), np.array(reliable) > 0.5
-
-
-def gaia_field(path: Path, settings: Settings, cores: int = 1) -> dict[str, float]:
-    """Differences are over √(E² + 0.3²). A cut's is the largest where both maps are reliable."""
     table, catalog, model = read_field(path, settings)
-    (ebv, reliable), published = mean_profile(table, catalog, model, cores), PUBLISHED[path.stem]
-    found = {f"ebv_at_mu_{mu:g}": x for mu, x in zip(MU, ebv, strict=True)}
-    found["from_published"] = np.sqrt(np.mean(((ebv - published) / np.hypot(published, 0.3)) ** 2))
+    with mapped(table, model.settings) as (file, _):
+        ebv, reliable = mean_profile(file, *_places(catalog))
+        found = beside_bayestar(path.stem, ebv) | clouds_of(file, settings)
     for name, keeps in CUTS.items():
-        cut, trusted = mean_profile(table[keeps(catalog, model)], catalog, model, cores)
-        shifts = abs(cut - ebv) / np.hypot(ebv, 0.3)
-        found[f"shift_by_{name}_cut"] = shifts[reliable & trusted].max(initial=0)
-    return found | held_out(table, catalog, model, cores)
+        with mapped(table[keeps(catalog, model)], model.settings) as (file, _):
+            cut, cut_reliable = mean_profile(file, *_places(catalog))
+        shifts = abs(scaled_difference(cut, ebv))
+        found[f"shift_by_{name}_cut"] = shifts[reliable & cut_reliable].max(initial=0)
+    return found | held_out(table, catalog, model)
 
 
 def _band(catalog: Catalog, model: Model, name: str) -> np.ndarray:
@@ -136,12 +118,12 @@ CUTS: dict[str, Callable[[Catalog, Model], np.ndarray]] = {
 }
 
 
-def narrow_lists(
-    ngc_2477: Path, ophiuchus: Path, settings: Settings, cores: int = 1
-) -> dict[str, float]:
+def narrow_lists(ngc_2477: Path, ophiuchus: Path, settings: Settings) -> dict[str, float]:
     """Stars that all lie at one distance must put no dust behind them, nor in front."""
     table, catalog, model = read_field(ngc_2477, settings)
-    members, twice = table[table["membership"] > 0.5], np.array([5 * np.log10(2 * 138)])
-    behind, _ = mean_profile(members, catalog, model, cores, twice)
-    in_front, _ = mean_profile(*read_field(ophiuchus, settings), cores, np.array([5.0]))
+    with mapped(table[table["membership"] > 0.5], model.settings) as (file, _):
+        behind, _ = mean_profile(file, *_places(catalog), 5 * np.log10([2 * _NGC_2477_PC / 10]))
+    table, catalog, model = read_field(ophiuchus, settings)
+    with mapped(table, model.settings) as (file, _):
+        in_front, _ = mean_profile(file, *_places(catalog), np.array([5.0]))
     return {"members_ebv_twice_as_far": behind[0], "ebv_at_100_pc": in_front[0]}

@@ -19,13 +19,14 @@ from dustline.settings import Settings
 from dustline.stars.infer import infer_stars
 from validation.stars import compare_in_parallax
 
+# A ladder is the E of a cluster in bins of luminosity, its rungs. They should all agree.
 LADDER_EDGES = (2.0, 3.5, 5.0, 6.0, 7.0, 8.5)  # in G − μ; the dwarfs lie from 3.5 to 8.5
 RUNGS = ["under 2", "2 to 3.5", "3.5 to 5", "5 to 6", "6 to 7", "7 to 8.5", "over 8.5"]
 GREEN_FILES = ("models/green2020_nn_model.h5", "models/green2020_theta_normalization.json")
 _FEWEST_ON_A_RUNG = 15
-_STRAYS = 0.03  # a member's least density in E, per mag
+_OUTLIER_DENSITY = 0.03  # per mag of E: a floor under each star's likelihood, for non-members
 _M_DWARF_EDGES = (8.5, 10.0, 12.0, 14.0)  # in M_G
-_NOWHERE_SPECIAL = (150.0, 25.0)  # (l, b), for the stars with spectra, which have no position
+_ASSUMED_L_B = (150.0, 25.0)  # for the stars with spectra, whose file has no positions
 
 
 def ladder(
@@ -51,12 +52,13 @@ def ladder(
     for k in range(len(found)):
         if len(rows := np.flatnonzero(usable & (rung == k))) >= _FEWEST_ON_A_RUNG:
             in_ebv = fits.surfaces[rows].dense().sum(axis=1) * grid.mu_step
-            total = np.log(in_ebv + _STRAYS).sum(axis=0)
+            total = np.log(in_ebv + _OUTLIER_DENSITY).sum(axis=0)
             found[k] = np.average(grid.ebv, weights=np.exp(total - total.max()))
     return found
 
 
 def ladder_ranges(rungs: np.ndarray) -> dict[str, float]:
+    """How far the rungs disagree: among the dwarfs, and among all."""
     dwarfs, known = rungs[2:-1], np.isfinite(rungs)
     return {
         "range_of_dwarfs": float(np.ptp(dwarfs[known[2:-1]])),
@@ -72,7 +74,7 @@ def scatter_by_type(ladders: np.ndarray) -> float:
 def m_dwarfs(data: Path, settings: Settings) -> dict[str, float]:
     """The offsets in μ without parallaxes, and the share of the faintest that are ok with them."""
     model = load_model(settings.changed({"survey": standards.SURVEY}))
-    stars, _ = standards.m_dwarfs(data, model, judges=True)
+    stars, _ = standards.m_dwarfs(data, model, held_out=True)
     m_g = stars.mag[:, BANDS.index("G")] + 5 * np.log10(stars.parallax) - 10
     faintest = infer_stars(stars[m_g > _M_DWARF_EDGES[-1]], model, disc_prior=True)
     found = {"ok_past_14": float(np.mean(faintest.status == OK))}
@@ -87,10 +89,10 @@ def m_dwarfs(data: Path, settings: Settings) -> dict[str, float]:
 
 
 def as_catalog(sample: Sample) -> Catalog:
-    """With its distances as parallaxes."""
+    """The sample as a catalogue, whose parallaxes stand for its known distances."""
     sample, n = sample.take(slice(None)), len(sample.mag)
     parallax = np.where(np.isfinite(sample.mu[1]), 10 ** (2 - sample.mu[0] / 5), np.nan)
-    l, b = (np.full(n, x) for x in _NOWHERE_SPECIAL)
+    l, b = (np.full(n, x) for x in _ASSUMED_L_B)
     error = parallax * sample.mu[1] / standards.MU_PER_LN_PARALLAX
     limit = np.full(sample.mag.shape, np.nan)
     return Catalog(
@@ -99,9 +101,9 @@ def as_catalog(sample: Sample) -> Catalog:
 
 
 def temperatures(data: Path, settings: Settings) -> dict[str, float]:
-    """Teff and log g from photometry and parallaxes, against those of the judges' spectra."""
+    """Teff and log g from photometry and parallaxes, against the held-out stars' spectra."""
     model = load_model(settings.changed({"survey": standards.SURVEY}))
-    sample, found = standards.read_spectra(data, judges=True), {}
+    sample, found = standards.read_spectra(data, held_out=True), {}
     fits = infer_stars(as_catalog(sample), model, disc_prior=True)
     teff = 10 ** sample.log_teff[0]
     known = {"teff": (teff, teff * np.log(10) * sample.log_teff[1]), "logg": sample.logg}
@@ -118,14 +120,14 @@ def temperatures(data: Path, settings: Settings) -> dict[str, float]:
 
 
 def beside_green(data: Path, settings: Settings) -> dict[str, float]:
-    """How well each model predicts the judges' magnitudes from Teff, log g and [Fe/H].
+    """How well each model predicts the held-out stars' magnitudes from Teff, log g and [Fe/H].
 
     Each star's μ and E are free. `colours` is the median rms of what is left in its bands, and
     `mu` the scatter of its μ about that of a parallax over 10σ, which few giants have. Green et al.
     (2021) trained their network on such data, so each band's median miss is taken off both.
     """
     model = load_model(settings.changed({"survey": standards.SURVEY}))
-    stars, library = standards.read_spectra(data, judges=True), build_library(model)
+    stars, library = standards.read_spectra(data, held_out=True), build_library(model)
     stars = stars.take(np.isfinite(stars.mag).all(axis=1))
     seen, errors = np.transpose([stars.log_teff, stars.logg, stars.feh], (1, 2, 0))
     known = np.c_[library.log_teff, library.logg, library.feh]

@@ -15,9 +15,10 @@ from dustline.model.stellar import load_model
 from dustline.settings import Settings
 from dustline.stars.infer import infer_stars
 
-DR2_ZERO_POINT_MAS = -0.054  # added back to Gaia DR2's parallaxes
+DR2_ZERO_POINT_MAS = -0.054  # Gaia DR2's parallaxes are too small by this much
 _ORION_FAINTEST_R = 17.5
-_M67_BRIGHTEST = 13.5
+_PS1_SATURATION_MAG = 13.5
+_RESAMPLES = 500
 _SFD_BINS = {"bias_below_0.1": 0.1, "bias_0.1_to_0.3": 0.3, "bias_above_0.3": np.inf}
 
 
@@ -33,7 +34,7 @@ def m67_against_gaia(path: Path, settings: Settings) -> dict[str, float]:
     as_given = settings.changed({"parallax.gaia_zero_point": False, "parallax.max_ruwe": None})
     catalog = read_catalog(path, load_model(settings).survey, as_given)
     member = np.ma.filled(Table.read(path, unit_parse_strict="silent")["HDBscan_MemProb"], 0) > 0.5
-    unsaturated = (catalog.mag > _M67_BRIGHTEST).all(axis=1)
+    unsaturated = (catalog.mag > _PS1_SATURATION_MAG).all(axis=1)
     return against_gaia(
         catalog[member & unsaturated & _complete(catalog)], DR2_ZERO_POINT_MAS, settings
     )
@@ -56,13 +57,15 @@ def compare_in_parallax(mu: np.ndarray, gaia: np.ndarray, error: np.ndarray) -> 
     """Percentiles of μ, as [star, 3], against parallaxes.
 
     `coverage` is the share whose parallax lies in the 68% interval, each side of which is widened
-    by Gaia's error in quadrature.
+    by Gaia's error in quadrature. `offset_err` is the sampling error of the median, by bootstrap.
     """
     high, middle, low = (10 ** (2 - mu / 5)).T
     reach = np.hypot(np.where(gaia > middle, high - middle, middle - low), error)
+    resampled = np.random.default_rng(0).choice(gaia / middle, (_RESAMPLES, len(mu)))
     return {
         "stars": len(mu),
         "offset": float(5 * np.log10(np.median(gaia / middle))),
+        "offset_err": float(np.std(5 * np.log10(np.median(resampled, axis=1)))),
         "coverage": float(np.mean(abs(gaia - middle) < reach)),
         "half_width": float(np.median(mu[:, 2] - mu[:, 0]) / 2),
     }

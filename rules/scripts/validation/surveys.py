@@ -14,24 +14,15 @@ from dustline.settings import Settings
 from dustline.stars.infer import infer_stars
 from validation.maps import mapped
 
-# The range of A_V between Cantat-Gaudin et al. (2020) and Hunt & Reffert (2023).
-PUBLISHED_A_V = {"NGC_2477": (0.68, 1.05), "NGC_3960": (0.84, 0.84)}
-_SLACK, _WIDEST = 0.15, 0.12
 _M29_MU = 5 * np.log10(1600 / 10)
 
-AIMS = {
-    **{f"{name}_a_v": (a - _SLACK, b + _SLACK) for name, (a, b) in PUBLISHED_A_V.items()},
-    **{f"{name}_half_range": (0, _WIDEST) for name in PUBLISHED_A_V},
-    "m29_gaia_over_ps1": (0.8, 1.2),
-}
 
-
-def open_cluster(path: Path, settings: Settings, cores: int = 1) -> dict[str, float]:
+def open_cluster(path: Path, settings: Settings) -> dict[str, float]:
     """The members' reddenings, each star alone, from the file as it is."""
     model = load_model(with_survey([path], settings.changed({"survey": "auto"})))
     members = (pd.read_csv(path, sep=" ")["membership"] > 0.5).to_numpy()
     stars = read_catalog(path, model.survey, model.settings)[members]
-    fits = infer_stars(stars, model, disc_prior=True, cores=cores)
+    fits = infer_stars(stars, model, disc_prior=True)
     low, middle, high = np.percentile(fits.percentiles[fits.status == OK, 1, 1], [16, 50, 84])
     found = {
         "members": np.sum(fits.status == OK),
@@ -41,19 +32,13 @@ def open_cluster(path: Path, settings: Settings, cores: int = 1) -> dict[str, fl
     return {f"{path.stem}_{name}": float(value) for name, value in found.items()}
 
 
-def m29_by_survey(
-    ps1: Path,
-    gaia: Path,
-    settings: Settings,
-    cores: int = 1,
-    surveys: tuple[str, ...] = ("gaia", "ps1_public", "ps1_public+gaia"),
-) -> dict[str, float]:
+def m29_by_survey(ps1: Path, gaia: Path, settings: Settings) -> dict[str, float]:
     """The median E at 1.6 kpc over Gaia's stars, in each survey's map with parallaxes."""
     both = match_sources([read_source(path, {}) for path in (ps1, gaia)], 1.0).table()
     at, found = both[np.isfinite(both["gaia_Gmag"])], {}
-    for survey in surveys:
+    for survey in ("gaia", "ps1_public", "ps1_public+gaia"):
         stars = gaia if survey == "gaia" else both
-        with mapped(stars, settings.changed({"survey": survey}), cores) as (file, _):
+        with mapped(stars, settings.changed({"survey": survey})) as (file, _):
             ebv = look_up(file, at["l"].data, at["b"].data, np.full(len(at), _M29_MU))["ebv_50"]
         found[f"m29_{survey}"] = float(np.nanmedian(ebv))
     return found | {"m29_gaia_over_ps1": found["m29_gaia"] / found["m29_ps1_public"]}

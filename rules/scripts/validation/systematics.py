@@ -18,7 +18,10 @@ _FAINTEST_R = 19.0  # of the stars that are compared with Gaia
 
 
 def shared_errors(orion: Path, settings: Settings, rng: np.random.Generator) -> dict[str, float]:
-    """Stars of every type see the same cloud, so where they disagree the templates err."""
+    """The scatter in E and in μ between four types of star, and in E from the zero points.
+
+    Stars of every type see the same cloud, so their disagreement is the templates' error.
+    """
     # The selection term models a cut in colour only roughly, and this dust is too thin to need it.
     changes = {"parallax.use": False, "profile.selection": False, "profile.systematics.use": False}
     model = load_model(settings.changed(changes | {"profile.samples": 1000}))

@@ -1,0 +1,1 @@
+"""The tables of docs/validation.md, from the files in results/validation."""
