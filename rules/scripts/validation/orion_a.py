@@ -26,7 +26,7 @@ from validation.maps import clouds_of
 L_RANGE_DEG = (210.5, 215.0)  # at lower longitudes the dust is warm, and Planck reads too high
 FAR_PC = 3000  # where the map is compared with Planck's
 _SURVEY = {"survey": "ps1_2mass"}  # the file has 2MASS alone
-_RIM_DEG = 0.3  # is mapped beyond the range of l, so that the pixels inside it are whole
+_RIM_DEG = 0.3  # is mapped beyond the range of l, so that the pixels at its ends have stars
 _PLANCK_NSIDE = 256
 _POINTS = 16  # at which our map is read in each of Planck's pixels
 

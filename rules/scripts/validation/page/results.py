@@ -6,6 +6,7 @@ A result of the paper's model has "paper/" before its name.
 import csv
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from validation.published import BAYESTAR, MU
 
 Results = dict[str, float]
 
-_PUBLISHED = {
+_PUBLISHED: dict[str, Any] = {
     **dict.fromkeys(["Orion's dust/cloud", "Orion's dust/cloud_without_parallaxes"], ORION_PC),
     **dict.fromkeys(["m29/cloud_1_pc", "m29/cloud_1_pc_without_parallaxes"], M29_CLOUD_PC),
     "orion_a/cloud_1_pc": np.mean(AIMS["orion_a"]["cloud_1_pc"]),

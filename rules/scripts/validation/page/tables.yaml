@@ -39,6 +39,8 @@ tables:
       - ["M67: median offset in μ (mag)", M67 against Gaia/offset, +.2f]
       - [… Gaia inside the 68% interval, M67 against Gaia/coverage, .0%]
       - [… half-width over the paper's model's, M67 against Gaia/half_width_over_papers, .2f]
+      - ["Orion's thin cloud at 418 pc, with parallaxes (pc)", Orion's dust/cloud, .0f]
+      - [… without, Orion's dust/cloud_without_parallaxes, .0f]
       - ["Orion's profile: rise in E from 2 to 30 kpc, where there is no dust", Orion's dust/rise_2_to_30_kpc, .2f]
       - [… shift in E at its far end under a cut at r < 19, Orion cut at r = 19/cut_shift, +.2f]
       - ["M29's profile: the same under a cut at r < 20", M29 cut at r = 20/cut_shift, +.2f]
@@ -176,8 +178,6 @@ tables:
     title: Real clouds
     columns: *result
     rows:
-      - ["`cloud`, Orion's thin cloud at 418 pc: with parallaxes (pc)", Orion's dust/cloud, .0f]
-      - [… without, Orion's dust/cloud_without_parallaxes, .0f]
       - ["`region`, Orion A from 2MASS: clouds listed", orion_a/clouds, .0f]
       - [… the first (pc), orion_a/cloud_1_pc, .0f]
       - ["`region`, M29's first cloud, near 900 pc: with parallaxes (pc)", m29/cloud_1_pc, ",.0f"]
