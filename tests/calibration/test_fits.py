@@ -17,14 +17,16 @@ from dustline.settings import load_settings
 CALIBRATION = load_settings().calibration
 
 
-def run(target, folder, data_dir):
-    assert run_workflow([target, "-d", str(folder), "-c1", "--config", f"data_dir={data_dir}"]) == 0
+@pytest.fixture(scope="module")
+def rebuilt(data_dir, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("calibration")
+    args = ["calibration", "-d", str(folder), "-c1", "--config", f"data_dir={data_dir}"]
+    assert run_workflow(args) == 0
     return folder / "results/calibration"
 
 
 @pytest.mark.long
-def test_the_rules_rebuild_the_shipped_fits(data_dir, tmp_path):
-    rebuilt = run("calibration", tmp_path, data_dir)
+def test_the_rules_rebuild_the_shipped_fits(rebuilt):
     again = load_corrections(rebuilt / "corrections.json")
     for name, terms in load_corrections().items():
         np.testing.assert_allclose(again[name], terms, atol=5e-3, err_msg=name)
@@ -43,8 +45,8 @@ def test_the_rules_rebuild_the_shipped_fits(data_dir, tmp_path):
     np.testing.assert_allclose(again.density, load_luminosity_function().density, rtol=1e-3)
 
 
-def test_the_templates_match_the_authors(data_dir, tmp_path):
-    rebuilt = run("beside_authors", tmp_path, data_dir)
+@pytest.mark.long
+def test_the_templates_match_the_authors(rebuilt):
     rms = json.loads((rebuilt / "agreement.json").read_text())
     assert all(0 < rms[f"dwarfs, {colour}"] < 0.03 for colour in ("g-r", "r-i", "i-z", "z-y"))
     assert 0 < rms["dwarfs, Mr at equal g-i"] < 0.2

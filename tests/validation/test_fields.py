@@ -29,7 +29,7 @@ def test_towards_the_galactic_centre_where_the_prior_would_leave_the_grid(defaul
         fields.observe(field, default_model, 150, np.random.default_rng(0)),
         np.array([13.0]),
     )
-    found, _ = fields.median_ebv(field, stars, mu, SHORT, 1)
+    found, _ = fields.median_ebv(field, stars, mu, SHORT)
     np.testing.assert_allclose(found, [field.ebv(k, mu) for k in range(4)], atol=0.08)
 
 
@@ -45,7 +45,7 @@ def test_a_pixel_without_near_stars_takes_the_clouds_distance_from_its_neighbour
     inside = healpy.ang2pix(512, stars["l"], stars["b"], True, True) == field.pixels[0]
     stars, mu = stars[~inside | (stars["true_mu"] > 10.5)], np.array([8.5, 10])
     together, alone = (
-        fields.median_ebv(field, stars, mu, SHORT.changed({"map.neighbours": shared}), 1)[0][0]
+        fields.median_ebv(field, stars, mu, SHORT.changed({"map.neighbours": shared}))[0][0]
         for shared in (True, False)
     )
     np.testing.assert_allclose(together, [0, 0.4], atol=0.06)

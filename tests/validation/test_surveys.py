@@ -53,20 +53,13 @@ def test_gaias_bands_follow_from_ps1s_in_real_stars(data_dir):
             assert abs(np.median(residual)) < 0.02
 
 
-@pytest.fixture(scope="module")
-def measured(data_dir):
-    m29 = (data_dir / "exports" / name for name in ("vizier_m29.csv", "vizier_m29_gaia.tsv"))
-    found = surveys.m29_by_survey(*m29, load_settings(), surveys=("gaia", "ps1_public"))
-    for name in surveys.PUBLISHED_A_V:
-        found |= surveys.open_cluster(data_dir / "clusters" / f"{name}.csv", load_settings())
-    return found
-
-
-@pytest.mark.parametrize("name", surveys.AIMS)
 @pytest.mark.long
-def test_real_stars(measured, name):
-    low, high = surveys.AIMS[name]
-    assert low <= measured[name] <= high
+def test_real_stars(data_dir, check):
+    m29 = (data_dir / "exports" / name for name in ("vizier_m29.csv", "vizier_m29_gaia.tsv"))
+    found = surveys.m29_by_survey(*m29, load_settings())
+    for name in ("NGC_2477", "NGC_3960"):
+        found |= surveys.open_cluster(data_dir / "clusters" / f"{name}.csv", load_settings())
+    check("gaia", found)
 
 
 @pytest.mark.parametrize(("limited_by", "depth"), [(None, 3.0), ("J", 3.0), ("G", 1.0)])
