@@ -55,8 +55,10 @@ def test_the_file_and_the_report_have_the_runs_losses_cuts_and_warnings(folder):
     assert "Should I believe this map?" in page and "Two random halves, mapped apart" in page
 
 
-@pytest.mark.usefixtures("no_report")
-def test_two_halves_agree_within_their_errors_and_leave_the_map_alone(folder, tmp_path):
+def test_two_halves_agree_within_their_errors_and_leave_the_map_alone(
+    folder, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("dustline.report.page.render", lambda *_: "")
     dustline.make_map(folder / "stars.csv", tmp_path)
     with h5py.File(folder / "map.h5") as checked, h5py.File(tmp_path / "map.h5") as plain:
         assert "halves" not in plain
@@ -69,12 +71,12 @@ def test_a_false_step_is_outside_the_reliable_range(default_model):
     rng, settings = np.random.default_rng(0), default_model.settings
     mock = draw_stars(default_model, 90, 10, 300, clouds([(8, 0.8)]), rng)
     columns, profile = fit_pixel(as_catalog(mock, default_model), default_model, rng)
-    stars = Table(columns | {"status": columns["status"].astype("S")}).as_array()
-    assert agreement.uncontradicted(stars, profile, settings) == profile.reliable
+    stars = Table(columns)[columns["status"] == "ok"].as_array()
+    assert agreement.uncontradicted_range(stars, profile, settings) == profile.reliable
     false = replace(profile, samples=profile.samples + 1.6 * (profile.mu > 12.2))
-    near, far = agreement.uncontradicted(stars, false, settings)
+    near, far = agreement.uncontradicted_range(stars, false, settings)
     assert near == profile.reliable[0] and 12 <= far <= 13 and profile.reliable[1] > 14
     clear = replace(profile, samples=0 * profile.samples)
-    assert not agreement.uncontradicted(stars, clear, settings)[1] > 10
+    assert not agreement.uncontradicted_range(stars, clear, settings)[1] > 10
     off = settings.changed({"map.contradiction_sigmas": None})
-    assert agreement.uncontradicted(stars, false, off) == profile.reliable
+    assert agreement.uncontradicted_range(stars, false, off) == profile.reliable

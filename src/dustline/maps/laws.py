@@ -4,13 +4,13 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from dustline.maps.build.rows import as_catalog, content, duplicates
+from dustline.maps.build.rows import as_catalog, duplicates
 from dustline.maps.pixels import NOWHERE, cells_in_pixel
-from dustline.maps.read.query import find_rows
+from dustline.maps.read.query import Footprint
 from dustline.maps.store import LAW
 from dustline.model.extinction import Law
 from dustline.model.stellar import Model
-from dustline.stars.law import RegionLaw, can_measure, measure_law, preference, unmeasured_law
+from dustline.stars.law import can_measure, measure_law, preference, unmeasured_law
 
 
 def law_cells(cells: np.ndarray, model: Model) -> np.ndarray:
@@ -21,13 +21,14 @@ def law_cells(cells: np.ndarray, model: Model) -> np.ndarray:
 def law_sample(rows: np.ndarray, model: Model) -> np.ndarray:
     """The rows that measure each cell's law, in an order that is set by their content.
 
-    So the sample of all rows is the sample of any part's sample and the other rows.
+    It can therefore be built up block by block, from the sample so far and the next rows.
     """
-    rows = rows[can_measure(as_catalog(rows)) & model.fits_law]
-    rows = np.delete(rows, duplicates(rows))
-    cell = law_cells(rows["cell"], model)
-    order = np.lexsort((content(rows), *preference(as_catalog(rows)), cell))
-    rank = np.arange(len(rows)) - np.searchsorted(cell[order], cell[order])
+    stars, cell = as_catalog(rows), law_cells(rows["cell"], model)
+    eligible = can_measure(stars) & model.fits_law
+    eligible[duplicates(rows)] = False
+    order = np.lexsort((*preference(stars, model), cell))
+    order = order[eligible[order]]
+    rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
     return rows[order[rank < model.settings.extinction.stars]]
 
 
@@ -41,12 +42,8 @@ def measure_laws(cells: np.ndarray, sample: np.ndarray, model: Model, pool: Exec
     return np.array(list(pool.map(record, np.unique(cells[cells != NOWHERE]))), LAW)
 
 
-def laws_at(laws: np.ndarray, cells: np.ndarray, outside: RegionLaw) -> tuple[np.ndarray, ...]:
-    """R_V and its error at each of the finest cells."""
-    row = find_rows(laws, cells)
-    r_v, error = np.append(laws["r_v"], outside.r_v), np.append(laws["r_v_err"], outside.r_v_err)
-    return r_v[row], error[row]
-
-
 def law_at_cells(laws: np.ndarray, cells: np.ndarray, model: Model) -> Law:
-    return model.law(*laws_at(laws, cells, unmeasured_law(model)))
+    """The law at each of the finest cells: that of the records `laws`, or else the prior's."""
+    row, prior = Footprint(laws).rows(cells), unmeasured_law(model)  # row -1 takes the prior
+    r_v, error = np.append(laws["r_v"], prior.r_v), np.append(laws["r_v_err"], prior.r_v_err)
+    return model.law(r_v[row], error[row])
