@@ -16,11 +16,11 @@ tables:
       - [Gaia inside the 68% interval, coverage, .0%]
       - [median half-width of μ (mag), half_width, .2f]
   m-dwarfs:
-    title: Real nearby M dwarfs against Gaia
+    title: Real nearby stars against Gaia
     columns: &m_dwarfs
-      M_G 8.5 to 10: nearby M dwarfs/{}_8.5_to_10
-      M_G 10 to 12: nearby M dwarfs/{}_10_to_12
-      M_G 12 to 14: nearby M dwarfs/{}_12_to_14
+      M dwarfs of M_G 8.5 to 10: nearby M dwarfs/{}_8.5_to_10
+      M dwarfs of M_G 10 to 12: nearby M dwarfs/{}_10_to_12
+      M dwarfs of M_G 12 to 14: nearby M dwarfs/{}_12_to_14
     rows:
       - [median offset in μ (mag), offset, +.2f]
       - [Gaia inside the 68% interval, coverage, .0%]
@@ -145,7 +145,7 @@ tables:
       - ["`mu_map` narrower than `mu` by", ", in the plane: mu_map tighter by", .0%]
       - [… if the true profile were known, ", in the plane: the true profile would give", .0%]
   trials:
-    title: Simulated pixels
+    title: Simulated pixels, by both models
     columns: {Paper's model: "paper/mocks/{}", Default model: "mocks/{}"}
     rows:
       - ["truth inside the 68% band: sharp clouds", "sharp dust: nodes in the 68% band", .0%]
@@ -251,6 +251,6 @@ summary:
      {simulated with E = 3: "mocks/E = 3 with holes: median fitted over true",
       simulated with E = 4: "mocks/E = 4 with holes: median fitted over true",
       Orion A against Planck: orion_a/ratio_to_planck}, [""]]
-  - ["[A cluster](#open-clusters)", distance against the catalogues' mean, +.0%, 0, *clusters,
+  - ["[A cluster](#open-clusters)", distance against the catalogues' mean, +.1%, 0, *clusters,
      [distance_pc_relative_error]]
   - ["", A_V less their mean (mag), +.2f, 0, *clusters, [a_v_error]]
