@@ -10,7 +10,7 @@ from dustline.model.templates import Fit
 
 LOCUS_FEH = -0.5  # the published loci are of stars bright enough for 2MASS, so of the disc
 _COLOUR_RANGE = (0.2, 1.6)  # in SDSS g − i; the models do not reproduce M dwarfs
-_DEGREES = (3, 2, 1)
+_DEGREES = (3, 2, 1)  # of the polynomials in g − i, [Fe/H] and log g
 
 
 def fit_composition(path: Path) -> Fit:
