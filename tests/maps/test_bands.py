@@ -80,6 +80,8 @@ def test_every_band_dims_more_behind_more_dust(random_map):
 
 def test_a_users_r_v_and_the_surveys_names_for_its_bands(random_map):
     path = random_map(SKY, changes={"r_v": 4.0, "survey": "des"})
+    with h5py.File(path, "r+") as file:
+        del file.attrs["law_shifts"]  # the reference is the plain law, with no corrections
     ours, note = extinction(path, "g", 0.1)
     assert ours == pytest.approx(through_filter("decamDR1-g", 4, 0.1 * a_v_per_e(4), 5772), 0.005)
     assert "des_g" in note and "R_V = 4" in note
