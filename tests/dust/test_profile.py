@@ -121,15 +121,20 @@ def test_the_grid_deepens_by_its_setting_alone(default_model, ebv_max, deepen):
 
 
 @pytest.mark.parametrize("pixels", [1, 2])
-@pytest.mark.parametrize("neighbours", [False, True])
-def test_the_settings_choose_the_sampler_whatever_the_number_of_pixels(pixels, neighbours, rng):
+@pytest.mark.parametrize(
+    ("sampler", "neighbours", "lone"),
+    [("gibbs", False, True), ("gibbs", True, False), ("ensemble", True, True)],
+)
+def test_the_settings_choose_the_sampler_whatever_the_number_of_pixels(
+    pixels, sampler, neighbours, lone, rng
+):
     """A lone profile rises in every step, while a field has fewer layers than steps."""
     short = {"profile.max_sweeps": 8, "profile.burn_in_sweeps": 6, "map.neighbours": neighbours}
-    model = load_model(load_settings("paper", short))
+    model = load_model(load_settings("paper", short | {"profile.sampler": sampler}))
     catalogs = [mock(model, clouds([(8.5, 0.5)]), 10, l=90 + k) for k in range(pixels)]
     patch = [usable_stars(x, fit_stars(x, model))._replace(width_deg=0.2) for x in catalogs]
     (profile,) = fit_profiles(patch, 1, model, rng)
-    assert (np.diff(profile.samples) > 0).all() == (not neighbours)
+    assert (np.diff(profile.samples) > 0).all() == lone
 
 
 def test_short_chains_are_flagged(rng):

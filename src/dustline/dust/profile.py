@@ -70,6 +70,14 @@ def is_lone(model: Model) -> bool:
     return model.settings.profile.sampler in ("gibbs", "ensemble") and not has_selection(model)
 
 
+def has_lone_pixels(model: Model) -> bool:
+    """Whether a map's pixels get lone profiles. The ensemble can sample nothing else."""
+    settings = model.settings
+    return is_lone(model) and (
+        settings.profile.sampler == "ensemble" or not settings.map.neighbours
+    )
+
+
 def fit_profile(
     catalog: Catalog, fits: StarFits, model: Model, rng: np.random.Generator
 ) -> Profile:
@@ -90,7 +98,7 @@ def fit_profiles(
     parallel_map: Callable[..., Any] = map,
 ) -> list[Profile]:
     """The profiles of a patch's first `wanted` pixels. The others are its rim. All have stars."""
-    if is_lone(model) and not model.settings.map.neighbours:
+    if has_lone_pixels(model):
         return [_fit_alone(pixel, model, rng) for pixel in pixels[:wanted]]
     return _fit_together(pixels, wanted, model, rng, parallel_map)
 

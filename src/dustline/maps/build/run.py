@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from dustline.catalogs.formats.portions import folder_files
 from dustline.catalogs.read import read_catalog, reading
-from dustline.dust.profile import is_lone
+from dustline.dust.profile import has_lone_pixels
 from dustline.errors import InputError
 from dustline.maps.build.fit import fit_tile
 from dustline.maps.build.kept_columns import KeptColumns
@@ -78,7 +78,7 @@ def build_map(
 def _warn_of_settings(model: Model) -> None:
     """Warn of settings that have no effect with this sampler, or that make it very slow."""
     settings = model.settings.profile
-    if is_lone(model) and not model.settings.map.neighbours:
+    if has_lone_pixels(model):
         if (segments := settings.segments) > _MANY_SEGMENTS:
             seconds = 3 * (segments / 240) ** 2  # measured at 240; the default takes 0.3
             log.warning(
@@ -91,7 +91,7 @@ def _warn_of_settings(model: Model) -> None:
     elif settings.sampler != "joint":
         log.warning(
             f"profile.sampler={settings.sampler} has no effect: the joint field has its own. gibbs "
-            "and ensemble need map.neighbours=false and profile.selection=false"
+            "and ensemble need profile.selection=false, and gibbs map.neighbours=false too"
         )
 
 
